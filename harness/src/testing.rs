@@ -21,7 +21,7 @@ pub static CATALOG: LazyLock<Catalog> = LazyLock::new(Catalog::built_in);
 pub static BUILT_IN: LazyLock<Vec<Arc<Suite>>> = LazyLock::new(|| suite::load(&[]).unwrap());
 
 /// Each is the other side of a doubtful point in docs/manual-conflicts.md, and none may fail a case.
-pub const READINGS: [&str; 16] = [
+pub const READINGS: [&str; 18] = [
     "other-timer-meaning",
     "clear-keeps-cursor",
     "late-scroll",
@@ -38,6 +38,8 @@ pub const READINGS: [&str; 16] = [
     "i2c-more-keys-bit",
     "i2c-poll-answers",
     "one-wire-data-alone",
+    "flow-mark-counts-free-bytes",
+    "vfd-brightness-always-saved",
 ];
 
 /// Property tests draw the same cases on every run.
@@ -95,6 +97,7 @@ pub struct Trial {
     pub station: Station,
     pub permits: Permits,
     pub options: Options,
+    pub catalog: Catalog,
 }
 
 pub struct Ran {
@@ -114,11 +117,21 @@ impl Trial {
 
     /// Connects afresh, as a new process would.
     pub fn on(bench: Bench) -> Self {
-        Self { station: bench.rig().into(), bench, permits: Permits::everything(), options: Options::default() }
+        Self {
+            station: bench.rig().into(),
+            bench,
+            permits: Permits::everything(),
+            options: Options::default(),
+            catalog: CATALOG.clone(),
+        }
+    }
+
+    pub fn can_identify(&mut self) -> bool {
+        identify(&mut self.station.wire, &self.catalog, None).is_ok()
     }
 
     fn meet(&mut self) -> (Subject, Identity) {
-        let identity = identify(&mut self.station.wire, &CATALOG, None).unwrap();
+        let identity = identify(&mut self.station.wire, &self.catalog, None).unwrap();
         (self.station.subject(&identity, self.permits.clone()), identity)
     }
 

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     report::{printable, terminal::say},
-    suite::coverage::{Cover, Coverage},
+    suite::coverage::{CommandCover, Cover, Coverage},
     units::count,
 };
 
@@ -66,21 +66,28 @@ fn print(coverage: &Coverage, verbose: bool) {
     )));
     for command in &coverage.commands {
         say(printable(&format!("  §{} {} ({})", command.section, command.name, command.bytes)));
-        show("framing", &command.framing);
+        let framing = &command.framing;
+        match framing.takes_no_fewer.as_ref().filter(|_| framing.is_half()) {
+            Some(takes_no_fewer) => {
+                say("      framing  HALF CHECKED");
+                show("no more", &framing.takes_no_more);
+                show("no fewer", takes_no_fewer);
+            }
+            None => show("framing", &framing.both),
+        }
         show("effect", &command.effect);
     }
     for claim in &coverage.claims {
         say(printable(&format!("  §{} {}: {}", claim.section, claim.name, claim.says)));
         show("claim", &claim.cover);
     }
-    let commands = |pick: fn(&crate::suite::coverage::CommandCover) -> &Cover| {
-        coverage.commands.iter().filter(|it| !pick(it).cases.is_empty()).count()
-    };
+    let commands = |counts: fn(&CommandCover) -> bool| coverage.commands.iter().filter(|it| counts(it)).count();
     say(format!(
-        "  of {}, framing is checked for {} and effect for {}; of {}, {} are checked\n",
+        "  of {}, framing is checked for {} and half checked for {}, and effect for {}; of {}, {} are checked\n",
         count(coverage.commands.len(), "command"),
-        commands(|it| &it.framing),
-        commands(|it| &it.effect),
+        commands(|it| it.framing.is_whole()),
+        commands(|it| it.framing.is_half()),
+        commands(|it| !it.effect.cases.is_empty()),
         count(coverage.claims.len(), "claim"),
         coverage.claims.iter().filter(|claim| !claim.cover.cases.is_empty()).count(),
     ));

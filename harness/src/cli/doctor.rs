@@ -6,7 +6,7 @@ use super::{
     unit::Unit,
 };
 use crate::{
-    guard::Permits,
+    guard::{Permission, Permits},
     interrupt::Interrupt,
     measure::stats::quantile,
     model::Catalog,
@@ -18,7 +18,7 @@ use crate::{
     rig::{Clock, RigError},
     runner::{self, Options, Progress},
     source::Source,
-    suite::{Plan, Suite},
+    suite::{Plan, PlannedCase, Skip, Suite},
     units::{count, us},
 };
 use std::sync::Arc;
@@ -31,8 +31,21 @@ const QUIETER_HOST: &str = "stop other work on this host, and set its CPU govern
 
 #[derive(clap::Args)]
 pub struct Args {
+    /// With `outputs`, the fans are run even if no fixture watches the outputs.
+    #[arg(long, value_name = "WHAT", value_parser = ["outputs"], hide_possible_values = true)]
+    allow: Option<String>,
     #[command(flatten)]
     target: Target,
+}
+
+impl Args {
+    fn permits(&self, unit: &Unit) -> Permits {
+        if self.allow.is_some() || unit.is_emulated() {
+            Permits::new(&[Permission::Outputs], None)
+        } else {
+            Permits::default()
+        }
+    }
 }
 
 /// The findings on one rig, printed as they come.
@@ -48,7 +61,7 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
     let (interrupt, mut worst) = (Interrupt::install()?, Exit::Passed);
     for unit in units.iter().take_while(|_| !interrupt.is_raised()) {
         let mut checkup = Checkup::default();
-        let exit = match checkup.examine(unit, &catalog, &interrupt) {
+        let exit = match checkup.examine(unit, &catalog, &interrupt, args.permits(unit)) {
             Err(failure) => failure.of(unit.slot()).report(),
             Ok(()) => {
                 say(format!("  {}, {}\n", count(checkup.faults, "fault"), count(checkup.notes, "note")));
@@ -102,7 +115,13 @@ impl Checkup {
         say(format!("        to mend: {}", printable(&fix)));
     }
 
-    fn examine(&mut self, unit: &Unit, catalog: &Catalog, interrupt: &Interrupt) -> Result<(), Failure> {
+    fn examine(
+        &mut self,
+        unit: &Unit,
+        catalog: &Catalog,
+        interrupt: &Interrupt,
+        permits: Permits,
+    ) -> Result<(), Failure> {
         let mut station = unit.open()?;
         // The module may be locked or elsewhere, and is not to be tried in that state.
         if unit.journals().is_some_and(|journals| !journals.pending().is_empty()) {
@@ -137,10 +156,11 @@ impl Checkup {
             }
         };
 
-        let subject = station.subject(&identity, Permits::default());
+        let subject = station.subject(&identity, permits);
         let suite = Suite::parse(Source::new("doctor.toml", include_str!("doctor.toml").to_owned()))?;
         let plan = Plan::new(&[Arc::new(suite)], &subject)?;
-        let plan = Plan { cases: plan.runnable().cloned().collect() };
+        let is_worth_a_line = |case: &PlannedCase| case.skips.iter().all(|skip| matches!(skip, Skip::Permission(..)));
+        let plan = Plan { cases: plan.cases.into_iter().filter(is_worth_a_line).collect() };
         let options = Options { journals: unit.journals(), interrupt: interrupt.clone(), ..Options::default() };
         let ending = runner::run(&mut station, (&subject, &identity), &plan, &options, &mut |progress| {
             if let Progress::Finished(case) = progress {

@@ -48,6 +48,7 @@ fn describe(command: &Command, model: &Model) -> String {
     facts.extend(match command.nvm {
         Nvm::Never => None,
         Nvm::Remember => Some("saved under Remember".into()),
+        Nvm::Perhaps => Some("saved under Remember, and perhaps without it".into()),
         Nvm::Always => Some("saved".into()),
         Nvm::Once => Some("saved once and for all".into()),
     });

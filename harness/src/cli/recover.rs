@@ -71,7 +71,7 @@ pub fn apply_pending(unit: &Unit, station: &mut Station, catalog: &Catalog) -> R
     for path in unit.journals().iter().flat_map(|journals| journals.pending()) {
         handled.fixtures_rested = true;
         handled.lines.push(match apply_journal(station, catalog, &path, false)? {
-            Applied::Restored(settings) => restored(&settings),
+            Applied::Restored { settings, warning } => restored(&settings, warning),
             Applied::AnotherModule(how) => format!(
                 "an interrupted run left a journal for another module ({how}), so it was not applied. When that module is \
                  connected, run `orbitest recover --journal {}`; or delete that file",
@@ -82,8 +82,9 @@ pub fn apply_pending(unit: &Unit, station: &mut Station, catalog: &Catalog) -> R
     Ok(handled)
 }
 
-fn restored(settings: &[String]) -> String {
-    format!("restored from the journal of an interrupted run: {}", settings.join("; "))
+fn restored(settings: &[String], warning: Option<String>) -> String {
+    let warning = warning.map(|warning| format!(". Warning: {warning}")).unwrap_or_default();
+    format!("restored from the journal of an interrupted run: {}{warning}", settings.join("; "))
 }
 
 fn recover(args: &Args, unit: &Unit, catalog: &Catalog) -> Result<(), Failure> {
@@ -102,7 +103,9 @@ fn put_back(args: &Args, unit: &Unit, station: &mut Station, catalog: &Catalog) 
     let handled = match &args.journal {
         None => apply_pending(unit, station, catalog)?,
         Some(path) => match apply_journal(station, catalog, path, true)? {
-            Applied::Restored(settings) => Handled { lines: vec![restored(&settings)], fixtures_rested: true },
+            Applied::Restored { settings, warning } => {
+                Handled { lines: vec![restored(&settings, warning)], fixtures_rested: true }
+            }
             Applied::AnotherModule(how) => {
                 return Err(RigError::new(how, "connect the module that the journal is for").into());
             }
@@ -115,6 +118,9 @@ fn put_back(args: &Args, unit: &Unit, station: &mut Station, catalog: &Catalog) 
     }
     let found = find(station, catalog, &Search { model: unit.model.clone(), scan: args.scan, reset: args.reset })?;
     say(format!("found {}", heading(&unit.describe(station, &found.identity))));
+    if found.identity.has_earlier_command_set {
+        say("  it has the earlier command set, with other baud codes and no lock; `run` will write nothing to it");
+    }
     match found.trouble {
         Trouble::Locked => say("  it was locked; its lock level is now 0"),
         Trouble::MidCommand => say(

@@ -35,6 +35,8 @@ pub struct Assumptions {
     /// In hertz; what the manual claims if not given.
     pub(super) i2c_fastest_clock: Option<f64>,
     pub(super) late_nak: bool,
+    /// Other baud codes, a serial number for FE 35, and no locks or FE A4.
+    pub(super) earlier_command_set: bool,
 
     // The other defensible readings of the manuals.
     pub(super) baud_codes_are_divisors: bool,
@@ -54,6 +56,8 @@ pub struct Assumptions {
     pub(super) i2c_more_keys_bit: bool,
     pub(super) i2c_poll_answers: bool,
     pub(super) one_wire_data_alone: bool,
+    pub(super) flow_mark_counts_free_bytes: bool,
+    pub(super) vfd_brightness_always_saved: bool,
 }
 
 impl Default for Assumptions {
@@ -77,6 +81,7 @@ impl Default for Assumptions {
             i2c_stretch: Time::default(),
             i2c_fastest_clock: None,
             late_nak: false,
+            earlier_command_set: false,
             baud_codes_are_divisors: false,
             other_timer_meaning: false,
             clear_keeps_cursor: false,
@@ -94,6 +99,8 @@ impl Default for Assumptions {
             i2c_more_keys_bit: false,
             i2c_poll_answers: false,
             one_wire_data_alone: false,
+            flow_mark_counts_free_bytes: false,
+            vfd_brightness_always_saved: false,
         }
     }
 }

@@ -136,6 +136,8 @@ impl<'a> Execution<'a> {
             }
             (Op::LightOff, _) => self.set(IfRemembering, |it| it.light = None),
             (Op::Brightness { save }, &[value]) => {
+                // VK204-25 §10.4 says of FE 59 both that it saves, and that it does so only under Remember.
+                let save = save || kind == Kind::Vk204 && self.board.build.assume.vfd_brightness_always_saved;
                 self.set(level(save), |it| it.brightness = if kind == Kind::Vk204 { value & 3 } else { value });
             }
             (Op::Contrast { save }, &[value]) => self.set(level(save), |it| it.contrast = value),
@@ -237,7 +239,12 @@ impl<'a> Execution<'a> {
         let drive = Waveform::of(settings.outputs[usize::from(fan - 1)], settings.pwm_base);
         let mut period = if self.board.build.fans_attached { drive.fan_period() } else { u16::MAX };
         // Readings less than two seconds apart "can become very erratic" (LK204-24-USB §5.2.4).
-        if self.firmware.last_fan_reading.replace(self.now).is_some_and(|last| self.now - last < ms(2000)) {
+        if self
+            .firmware
+            .last_fan_reading
+            .replace(self.now)
+            .is_some_and(|last| self.now - last < self.board.build.figures.fan_reading_interval)
+        {
             period = self.now.subsec_micros() as u16;
         }
         one_wire::packet(FAN_PACKET, false, &[&[fan][..], &period.to_be_bytes()].concat())

@@ -86,6 +86,10 @@ impl Firmware {
         self.command.is_some()
     }
 
+    pub fn abandon_command(&mut self) {
+        self.command = None;
+    }
+
     /// Takes a byte from either port. False if the buffer had no room for it.
     pub fn accept(&mut self, now: Duration, byte: u8, build: &Build) -> bool {
         if self.input.len() >= build.assume.input_buffer {
@@ -93,7 +97,13 @@ impl Firmware {
         }
         self.busy_until = self.busy_until.max(now);
         self.input.push_back(byte);
-        if let Some(flow) = self.flow.as_mut().filter(|flow| !flow.host_is_stopped && self.input.len() >= flow.full) {
+        let waiting = self.input.len();
+        // By the second reading, FE is sent again for each byte beyond the mark.
+        let is_full = |flow: &&mut FlowControl| match build.assume.flow_mark_counts_free_bytes {
+            false => waiting >= flow.full && !flow.host_is_stopped,
+            true => build.assume.input_buffer - waiting <= flow.full,
+        };
+        if let Some(flow) = self.flow.as_mut().filter(is_full) {
             flow.host_is_stopped = true;
             self.outgoing.push(BUFFER_FULL);
         }
@@ -103,7 +113,7 @@ impl Firmware {
     /// What an I²C master reads: a reply, or else a key, or else 00 (LK204-25 §9.4).
     pub fn take_i2c_byte(&mut self, build: &Build) -> u8 {
         let key = || if build.assume.i2c_more_keys_bit { Some(self.keypad.poll()) } else { self.keypad.take() };
-        self.i2c_replies.pop_front().or_else(key).unwrap_or(0)
+        self.i2c_replies.pop_front().or_else(key).unwrap_or(build.figures.i2c_idle_byte)
     }
 
     fn work_due(&self) -> Option<Duration> {
@@ -186,7 +196,7 @@ impl Firmware {
             *wiring == LinkKind::Serial || *kind == Kind::Pk202 && assume.i2c_keys_need_polling_mode;
         let transmits = self.settings.auto_transmit && heeds_the_setting;
         // Resending has no effect when keys are polled (LK204-25 §9.7).
-        let repeats = transmits && self.settings.repeat == Repeat::Resend;
+        let repeats = (transmits || figures.polled_keys_repeat) && self.settings.repeat == Repeat::Resend;
         let (down, up) = board.memory.key_codes.split_at(25);
         let code = match self.keypad.take_event(now, repeats, figures) {
             Some((index, KeyEvent::Down | KeyEvent::Repeated)) => down[usize::from(index)],

@@ -14,6 +14,7 @@ pub struct I2cPort {
     /// A byte of this transaction was lost, and the rest are refused.
     overrun: bool,
     unstored: usize,
+    bytes_read: usize,
     /// Addresses and bytes that it could not take.
     pub refusals: u64,
 }
@@ -27,11 +28,12 @@ impl I2cPort {
     pub fn address(&mut self, start: Duration, byte: u8, firmware: &Firmware, build: &Build) -> bool {
         (self.reading, self.addressed, self.overrun, self.last_byte) = (byte & 1 == 1, false, false, None);
         self.unstored = 0;
+        self.bytes_read = 0;
         let is_own = (byte ^ firmware.settings.address) & build.figures.address_mask == 0;
         if !if byte & !1 == 0 { build.figures.answers_general_call } else { is_own } {
             return false;
         }
-        self.addressed = !(start < firmware.deaf_until
+        self.addressed = !(start < firmware.deaf_until && !build.figures.acks_while_storing
             || too_soon(self.last_stop, start, build.assume.i2c_transaction_gap.0)
             || self.reading && too_soon(self.last_read, start, build.assume.i2c_read_gap.0));
         self.refusals += u64::from(!self.addressed);
@@ -42,6 +44,9 @@ impl I2cPort {
     pub fn write(&mut self, start: Duration, end: Duration, byte: u8, firmware: &mut Firmware, build: &Build) -> bool {
         if !self.addressed || self.overrun {
             return false;
+        }
+        if build.figures.acks_while_storing && start < firmware.deaf_until {
+            return true;
         }
         let early = too_soon(self.last_byte.replace(end), start, build.assume.i2c_byte_gap.0);
         if !early && self.unstored == 0 && firmware.accept(end, byte, build) {
@@ -58,7 +63,12 @@ impl I2cPort {
     }
 
     pub fn read(&mut self, firmware: &mut Firmware, build: &Build) -> u8 {
-        if self.addressed { firmware.take_i2c_byte(build) } else { 0xFF }
+        self.bytes_read += 1;
+        if self.addressed && self.bytes_read <= build.figures.i2c_bytes_per_read {
+            firmware.take_i2c_byte(build)
+        } else {
+            0xFF
+        }
     }
 
     pub fn stop(&mut self, now: Duration) {

@@ -130,6 +130,11 @@ pub fn baud_codes(kind: Kind) -> &'static [(u8, u32)] {
 
 /// A listed code gives the generator's nearest to its listed rate. Any other is taken as a divisor of 1 MHz.
 pub fn cycles_for_code(build: &Build, code: u8) -> u32 {
+    if build.assume.earlier_command_set {
+        // This fits its four codes: FF, 81, 20 and 0F for 1200, 2400, 9600 and 19200.
+        let nearest = [(0x81, 2400.0), (0x20, 9600.0)].into_iter().find(|it| it.0 == code).map(|it| it.1);
+        return cycles_for_rate(build, nearest.unwrap_or(307_200.0 / (f64::from(code) + 1.0)));
+    }
     let listed = baud_codes(build.kind).iter().find(|it| it.0 == code && !build.assume.baud_codes_are_divisors);
     cycles_for_rate(build, listed.map_or(1e6 / (f64::from(code) + 1.0), |(_, rate)| f64::from(*rate)))
 }

@@ -217,7 +217,12 @@ impl Module {
 
     /// A START at `start`, and an address byte that ends at `now`. True for an ACK.
     pub fn i2c_address(&mut self, start: Duration, now: Duration, byte: u8) -> bool {
-        self.i2c_parts(now).is_some_and(|(port, firmware, build)| port.address(start, byte, firmware, build))
+        self.i2c_parts(now).is_some_and(|(port, firmware, build)| {
+            if build.figures.start_ends_a_command {
+                firmware.abandon_command();
+            }
+            port.address(start, byte, firmware, build)
+        })
     }
 
     /// A data byte from `start` to `now`. True for an ACK.

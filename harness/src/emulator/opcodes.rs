@@ -73,6 +73,9 @@ pub fn decode(build: &Build, opcode: u8, args: &[u8]) -> Option<(Op, usize)> {
     let kind = build.kind;
     let (later, keypad) = (kind.is_later_family(), kind.keypad().0 > 0);
     Some(match (opcode, kind) {
+        (0x34, _) if build.assume.earlier_command_set => (WriteSerialNumber, 2),
+        (0x35, _) if build.assume.earlier_command_set => (ReadSerialNumber, 0),
+        (0xA0 | 0xA4 | 0xCA | 0xCB, _) if build.assume.earlier_command_set => return None,
         (0x23, Lk204 | Vk204) => (LargeDigit, 2),
         (0x26, _) if keypad => (PollKey, 0),
         (0x33, _) if kind.has_i2c() => (Address, 1),

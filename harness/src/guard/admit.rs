@@ -35,6 +35,8 @@ pub struct Admitted {
     /// Each permission that it takes, and what for.
     pub needs: Vec<(Permission, String)>,
     pub one_time_value: Option<Vec<u8>>,
+    /// Each command that it begins or ends, with its arguments. Those still to come are taken as their defaults.
+    pub commands: Vec<(Arc<Command>, Vec<u8>)>,
     pub last_command: Option<Arc<Command>>,
     pub queries: usize,
     /// How long to leave the module alone afterwards.
@@ -73,8 +75,9 @@ impl Guard {
             if whole {
                 self.follow(&command, &args, &mut admitted);
                 admitted.queries += usize::from(command.reply.is_some());
-                admitted.last_command = Some(command);
+                admitted.last_command = Some(command.clone());
             }
+            admitted.commands.push((command, args));
         }
         self.stream = stream;
         Ok(admitted)
@@ -188,9 +191,15 @@ impl Guard {
         }
     }
 
+    /// A profile may have lost the command that undoes another.
+    fn is_known(&self, bytes: &[u8]) -> bool {
+        let mut stream = Stream::Idle;
+        !bytes.iter().any(|byte| matches!(stream.push(&self.model, *byte), Parsed::Unknown(_)))
+    }
+
     /// True if the setting was saved, and will be saved again with the factory's value.
     fn note_setting(&mut self, command: &Command, args: &[u8], whole: bool) -> bool {
-        let undo = command.undo(args, &self.model.values).unwrap_or_default();
+        let undo = command.undo(args, &self.model.values).ok().filter(|undo| self.is_known(undo)).unwrap_or_default();
         let is_the_undo = whole && undo == command.with(args) && self.now.lock.unwrap_or(0) == 0;
         if command.role == Some(Role::Route) {
             self.changes.route = true;
@@ -209,7 +218,8 @@ impl Guard {
             self.not_restored.insert(command.setting.clone());
             return false;
         }
-        let resave = Resave { setting: command.setting.clone(), bytes: Hex(undo), under_remember: !command.stores() };
+        let resave =
+            Resave { setting: command.setting.clone(), bytes: Hex(undo), under_remember: command.needs_remember() };
         // A resave stays listed even once it has been sent, since the journal is written before the bytes go out.
         if !is_the_undo && !self.changes.resaves.contains(&resave) {
             self.changes.resaves.push(resave);

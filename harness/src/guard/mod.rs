@@ -200,6 +200,11 @@ impl Guard {
         self.changes.unlocks = self.model.unlocks().into_iter().map(Hex).collect();
     }
 
+    /// The customer data was found to be this, though no command wrote it.
+    pub fn note_damaged_data(&mut self, found: Hex) {
+        changes::note(&mut self.changes.data, found);
+    }
+
     /// Has `restoration` save the original rate or address and lock, whether or not they were seen to change.
     pub fn resave_access(&mut self) {
         self.changes.unlocks = self.model.unlocks().into_iter().map(Hex).collect();

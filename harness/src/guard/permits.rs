@@ -12,6 +12,8 @@ pub enum Permission {
     Nvm,
     /// Changes that can never be undone.
     Irreversible,
+    /// Switching outputs and fans, whatever is wired to them.
+    Outputs,
 }
 
 impl fmt::Display for Permission {
@@ -19,6 +21,7 @@ impl fmt::Display for Permission {
         f.write_str(match self {
             Self::Nvm => "nvm",
             Self::Irreversible => "irreversible",
+            Self::Outputs => "outputs",
         })
     }
 }
@@ -38,7 +41,10 @@ impl Permits {
 
     /// For the emulator, and for planning.
     pub fn everything() -> Self {
-        Self { any_serial_number: true, ..Self::new(&[Permission::Nvm, Permission::Irreversible], None) }
+        Self {
+            any_serial_number: true,
+            ..Self::new(&[Permission::Nvm, Permission::Irreversible, Permission::Outputs], None)
+        }
     }
 
     pub fn has(&self, permission: Permission) -> bool {

@@ -25,7 +25,7 @@ enum Length {
     BitsAt(usize),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Argument {
     pub name: String,
     pub choices: BTreeMap<String, u8>,

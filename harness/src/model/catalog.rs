@@ -32,12 +32,14 @@ pub fn product_name(type_byte: u8) -> Option<&'static str> {
 
 #[derive(Clone, Debug)]
 pub struct Catalog {
-    models: Vec<(Arc<Model>, Merged)>,
+    models: Vec<(Arc<Model>, Arc<Merged>)>,
+    /// As they were before any file replaced one. Empty while they are being loaded.
+    built_in: Vec<Arc<Model>>,
 }
 
 impl Catalog {
     pub fn built_in() -> Self {
-        let mut catalog = Self { models: Vec::new() };
+        let mut catalog = Self { models: Vec::new(), built_in: Vec::new() };
         for source in [
             embedded!("LK204-25.toml"),
             embedded!("VK204-25.toml"),
@@ -47,6 +49,7 @@ impl Catalog {
         ] {
             catalog.add(&source).unwrap_or_else(|problem| panic!("a built-in model is invalid: {problem}"));
         }
+        catalog.built_in = catalog.models().cloned().collect();
         catalog
     }
 
@@ -67,11 +70,12 @@ impl Catalog {
         }
         let resolved = || {
             let base = match &file.extends {
-                Some(name) => self.models[self.position(name).map_err(|flaw| flaw.at(name.span()))?].1.clone(),
+                Some(name) => self.models[self.position(name).map_err(|flaw| flaw.at(name.span()))?].1.as_ref().clone(),
                 None => Merged::default(),
             };
             let merged = base.extend(&file, &COMMANDS, &CLAIMS)?;
-            Ok((Arc::new(merged.resolve(&file, &CLAIMS)?), merged))
+            let model = Model { based_on: self.built_in_behind(&file), ..merged.resolve(&file, &CLAIMS)? };
+            Ok((Arc::new(model), Arc::new(merged)))
         };
         let (model, merged) = resolved().map_err(|flaw: Flaw| flaw.within(source))?;
         match self.position(&model.name) {
@@ -79,6 +83,12 @@ impl Catalog {
             Err(_) => self.models.push((model.clone(), merged)),
         }
         Ok(model)
+    }
+
+    fn built_in_behind(&self, file: &ModelFile) -> Option<Arc<Model>> {
+        let built_in = |name: &str| self.built_in.iter().find(|model| model.name == name).cloned();
+        let extended = file.extends.as_ref().and_then(|name| self.named(name).ok());
+        built_in(&file.name).or_else(|| extended?.based_on.clone()).or_else(|| built_in(&extended?.name))
     }
 
     pub fn models(&self) -> impl DoubleEndedIterator<Item = &Arc<Model>> {

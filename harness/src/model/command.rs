@@ -20,6 +20,8 @@ pub enum Nvm {
     Never,
     /// While Remember is on.
     Remember,
+    /// While Remember is on, and by one reading of the manual with it off too.
+    Perhaps,
     Always,
     /// Always, and it can never be changed again.
     Once,
@@ -41,6 +43,16 @@ pub enum Role {
     WriteData,
 }
 
+/// What a command changes, where the runner has to know.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Target {
+    /// The outputs or the fans, now or at the next power-up.
+    Outputs,
+    /// The custom glyphs that the display holds.
+    Glyphs,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Reply {
@@ -50,7 +62,7 @@ pub enum Reply {
     Packet(u8),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Command {
     pub name: String,
     pub section: String,
@@ -62,6 +74,7 @@ pub struct Command {
     pub links: Vec<LinkKind>,
     pub nvm: Nvm,
     pub role: Option<Role>,
+    pub acts_on: Option<Target>,
     /// What it changes, in a user's words.
     pub setting: String,
     pub(super) undo: Option<Datum>,
@@ -83,8 +96,19 @@ impl Names for WithArguments<'_> {
 }
 
 impl Command {
+    /// Whether any reading of the manual has it write to memory with Remember off.
     pub fn stores(&self) -> bool {
-        matches!(self.nvm, Nvm::Always | Nvm::Once)
+        matches!(self.nvm, Nvm::Perhaps | Nvm::Always | Nvm::Once)
+    }
+
+    /// Whether it is sure to be saved only with Remember on.
+    pub fn needs_remember(&self) -> bool {
+        matches!(self.nvm, Nvm::Remember | Nvm::Perhaps)
+    }
+
+    /// The output or fan that these argument bytes name, if the command is for just one.
+    pub fn output_number(&self, args: &[u8]) -> Option<u8> {
+        self.args.first().filter(|first| ["output", "fan"].contains(&first.name.as_str())).and(args.first().copied())
     }
 
     pub fn exists_in(&self, firmware: Firmware) -> bool {

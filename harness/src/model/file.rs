@@ -1,6 +1,6 @@
 //! A profile as it is written.
 
-use super::{Nvm, Reply, Role};
+use super::{Nvm, Reply, Role, Target};
 use crate::{
     expr::Datum,
     source::At,
@@ -94,6 +94,7 @@ pub struct CommandFile {
     pub links: Option<Vec<LinkKind>>,
     pub nvm: Option<Nvm>,
     pub role: Option<Role>,
+    pub acts_on: Option<Target>,
     pub setting: Option<String>,
     pub undo: Option<Datum>,
     pub busy: Option<Time>,
@@ -113,6 +114,7 @@ impl CommandFile {
             links: self.links.or(base.links),
             nvm: self.nvm.or(base.nvm),
             role: self.role.or(base.role),
+            acts_on: self.acts_on.or(base.acts_on),
             setting: self.setting.or(base.setting),
             undo: self.undo.or(base.undo),
             busy: self.busy.or(base.busy),

@@ -4,14 +4,16 @@ mod argument;
 mod catalog;
 mod command;
 mod commentary;
+mod earlier;
 mod file;
 mod resolve;
 mod stream;
 
 pub use argument::{Argument, Fill};
 pub use catalog::{Catalog, product_name};
-pub use command::{Command, Nvm, PREFIX, Reply, Role};
+pub use command::{Command, Nvm, PREFIX, Reply, Role, Target};
 pub use commentary::Commentary;
+pub use earlier::EARLIER_SERIAL_NUMBER_BYTES;
 pub use resolve::KEEPS;
 pub use stream::{Parsed, Stream};
 
@@ -37,6 +39,8 @@ pub struct Model {
     pub values: BTreeMap<String, Value>,
     pub commands: IndexMap<String, Arc<Command>>,
     pub claims: Vec<Claim>,
+    /// For a user's profile: the built-in one that it replaces or extends.
+    pub based_on: Option<Arc<Model>>,
 }
 
 /// The pauses that an I²C master leaves.

@@ -66,7 +66,7 @@ impl Merged {
                 return Err(flaw.at(entry.span()));
             }
             if base.is_none() && entry.0.nvm.is_none() {
-                let fix = "add nvm = \"never\", \"remember\", \"always\" or \"once\"";
+                let fix = "add nvm = \"never\", \"remember\", \"perhaps\", \"always\" or \"once\"";
                 return Err(Flaw::new(format!("{name} does not say whether it writes to memory"), fix).at(entry.span()));
             }
             self.commands.insert(name.clone(), entry.0.clone().over(base.unwrap_or_default()));
@@ -100,6 +100,7 @@ impl Merged {
             values: self.values.clone(),
             commands: IndexMap::new(),
             claims: Vec::new(),
+            based_on: None,
         };
         for (name, written) in &self.commands {
             let place = file.commands.get(name).map_or(file.name.span(), |entry| entry.span());
@@ -136,7 +137,11 @@ impl Merged {
             name: format!("{KEEPS}{}", command.name),
             says: format!(
                 "it outlasts a power cycle{}",
-                if command.stores() { "" } else { ", if and only if Remember is on" }
+                match command.nvm {
+                    Nvm::Remember => ", if and only if Remember is on",
+                    Nvm::Perhaps => " if Remember is on",
+                    _ => "",
+                }
             ),
             section: command.section.clone(),
             link: command.links.first().copied().filter(|_| command.links != model.links()),
@@ -187,6 +192,7 @@ fn command(name: &str, file: &CommandFile, model: &Model) -> Result<Command, Fla
         links: links.collect(),
         nvm: file.nvm.unwrap_or_default(),
         role: file.role,
+        acts_on: file.acts_on,
         setting: file.setting.clone().unwrap_or_else(|| name.into()),
         undo: file.undo.clone(),
         busy: Duration::ZERO,
@@ -233,8 +239,7 @@ fn require_the_runners_commands(model: &Model) -> Result<(), Flaw> {
     if model.with_role(Role::WriteData).is_some() && model.with_role(Role::ReadData).is_none() {
         return lacking("read-customer-data", "what is written has to be put back");
     }
-    if model.with_role(Role::Remember).is_none() && model.commands.values().any(|command| command.nvm == Nvm::Remember)
-    {
+    if model.with_role(Role::Remember).is_none() && model.commands.values().any(|command| command.needs_remember()) {
         return lacking("remember", "other commands have nvm = \"remember\"");
     }
     if model.with_role(Role::BaudDivisor).is_some() && model.crystals().is_empty() {
@@ -256,7 +261,8 @@ fn derive_values(model: &mut Model) {
         ("links", Value::list(model.links().iter().copied().map(LinkKind::key))),
         ("commands", named(|_| true)),
         ("volatile-commands", named(|command| !command.stores())),
-        ("remembered-commands", named(|command| command.nvm == Nvm::Remember)),
+        ("remembered-commands", named(Command::needs_remember)),
+        ("perhaps-saved-commands", named(|command| command.nvm == Nvm::Perhaps)),
         ("commands-with-arguments", named(|command| !command.args.is_empty())),
         ("baud-rates", Value::list(model.baud_table().iter().map(|(rate, _)| rate.get()))),
         ("i2c-clocks", Value::list(rules.iter().flat_map(|rules| rules.clocks.clone()))),

@@ -116,9 +116,15 @@ impl Analyser {
         Self { probes, recording: None, display: None }
     }
 
+    /// Starts afresh, knowing nothing of what the display holds.
     pub fn follow_display(&mut self) -> Result<(), RigError> {
+        self.rest();
         self.display = self.probes.display.as_ref().map(Controller::new);
         self.start()
+    }
+
+    pub fn is_following_display(&self) -> bool {
+        self.display.is_some()
     }
 
     /// Returns once samples are coming.
@@ -189,9 +195,7 @@ impl Analyser {
         let Some(cells) = display.screen(columns, rows).into_iter().collect::<Option<Vec<u8>>>() else {
             return Ok(None);
         };
-        let is_known = |code: &u8| *code >= 16 || !display.glyphs[usize::from(code % 8)].contains(&None);
-        let glyphs =
-            cells.iter().all(is_known).then(|| display.glyphs.map(|glyph| glyph.map(Option::unwrap_or_default)));
+        let glyphs = Some(display.glyphs);
         let cursor = display.cursor(columns, rows).zip(display.control);
         let cursor = cursor.map(|((column, row), it)| Cursor { column, row, underline: it.underline, block: it.block });
         // A controller that is switched off shows nothing, whatever it holds.

@@ -62,7 +62,8 @@ pub struct View {
     pub cells: Vec<u8>,
     /// Only the codes of ASCII and of the solid block are right.
     pub is_text_only: bool,
-    pub glyphs: Option<[[u8; 8]; 8]>,
+    /// The eight rows of each custom glyph. An analyser knows only the rows that it has seen written.
+    pub glyphs: Option<[[Option<u8>; 8]; 8]>,
     pub cursor: Option<Cursor>,
     pub light: Option<Light>,
 }

@@ -130,21 +130,25 @@ impl Outfit {
         all.filter(|key| self.keys.as_ref().is_none_or(|wired| wired.contains(key))).collect()
     }
 
+    pub fn wired_outputs(&self, model: &Model) -> Vec<u8> {
+        wired(&self.outputs, model.number("outputs"))
+    }
+
     /// The facts that a suite can use as `{name}`.
     pub fn values(&self, model: &Model) -> BTreeMap<String, Value> {
-        let wired = |some: &Option<Vec<u8>>, all: &str| {
-            Value::list(
-                (1..=model.number(all) as u8).filter(|number| some.as_ref().is_none_or(|some| some.contains(number))),
-            )
-        };
         let values = [
             ("link", self.link.key().into()),
             ("wired-keys", Value::list(self.wired_keys(model).iter().map(|key| Value::list([key.0, key.1])))),
-            ("wired-outputs", wired(&self.outputs, "outputs")),
-            ("wired-fans", wired(&self.fans, "fans")),
+            ("wired-outputs", Value::list(self.wired_outputs(model))),
+            ("wired-fans", Value::list(wired(&self.fans, model.number("fans")))),
             ("free-addresses", Value::list(self.free_addresses.iter().map(|address| address.as_8bit()))),
             ("sensors", Value::Int(self.sensors.map_or(-1, i64::from))),
         ];
         values.map(|(name, value)| (name.to_owned(), value)).into()
     }
+}
+
+/// The numbers from 1 to `count` that are listed, or all of them where there is no list.
+fn wired(listed: &Option<Vec<u8>>, count: i64) -> Vec<u8> {
+    (1..=count as u8).filter(|number| listed.as_ref().is_none_or(|listed| listed.contains(number))).collect()
 }

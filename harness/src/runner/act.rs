@@ -1,6 +1,12 @@
 //! Carries out each kind of step.
 
-use super::{expect::Heard, fixtures::required, session::Session, stop::Stop};
+use super::{
+    expect::Heard,
+    fixtures::required,
+    key_holds::{KeyHolds, Overrun},
+    session::Session,
+    stop::Stop,
+};
 use crate::{
     expr::Value,
     measure::{
@@ -8,9 +14,10 @@ use crate::{
         pwm::{self, Gaps},
     },
     record::Observation,
-    rig::{Fixture, Trace},
+    rig::{Fixture, Key, Trace},
     source::Flaw,
-    suite::{Actor, Awaited, Contact, Expectation, Keep, Level, Op, Truth},
+    suite::{Actor, Awaited, Contact, Expectation, Hold, Keep, Level, Op, Truth},
+    units::{Time, ms},
 };
 use indexmap::IndexMap;
 use std::{
@@ -21,6 +28,9 @@ use std::{
 /// A case that measures in a loop keeps only this many measurements, and any that decide its verdict.
 const MAX_MEASUREMENTS: usize = 1000;
 
+/// A wait may run this much late, and a fiftieth of its length, before it excuses a failure.
+const TOLERABLE_LATENESS: Duration = ms(100);
+
 /// What one run of a case has found so far.
 #[derive(Debug, Default)]
 pub struct Findings {
@@ -28,10 +38,14 @@ pub struct Findings {
     pub curves: Vec<Curve>,
     /// How many steps could have failed.
     pub checks: usize,
+    /// How many lists of steps have been gone through.
+    pub parts_done: usize,
     pub by_operator: bool,
     pub observed: IndexMap<String, Observation>,
     /// Why it cannot pass, though nothing failed.
     pub doubt: Option<String>,
+    /// How the rig strayed from the case's times, if that could have made it fail.
+    pub excuse: Option<String>,
     /// Where the current step is written.
     pub step: Option<Range<usize>>,
 }
@@ -41,11 +55,12 @@ pub struct Performer<'a, 'b> {
     pub findings: &'a mut Findings,
     /// The reply that the previous step read, which a bare `golden` or `capture` then refers to.
     just_heard: Option<Heard>,
+    holds: KeyHolds,
 }
 
 impl<'a, 'b> Performer<'a, 'b> {
     pub fn new(session: &'a mut Session<'b>, findings: &'a mut Findings) -> Self {
-        Self { session, findings, just_heard: None }
+        Self { session, findings, just_heard: None, holds: KeyHolds::default() }
     }
 
     pub fn measured(&mut self, measurement: Measurement) -> Result<(), Stop> {
@@ -101,9 +116,11 @@ impl<'a, 'b> Performer<'a, 'b> {
         Ok(required(self.session.fixtures.outputs.as_mut(), Fixture::Outputs)?.watch(output, window)?)
     }
 
-    fn level(&mut self, output: u8, wanted: Level, window: Duration, keep: &Keep) -> Result<(), Stop> {
+    fn level(&mut self, output: u8, wanted: Level, window: Duration, keep: &Keep) -> Result<Value, Stop> {
         if self.session.fixtures.operator.outputs {
-            return self.confirm_level(output, wanted).map(|seen| self.observe(keep, seen.into()));
+            let seen = self.confirm_level(output, wanted)?;
+            self.observe(keep, seen.into());
+            return Ok(seen.into());
         }
         let trace = self.watch(output, window)?;
         let seen = if !trace.edges.is_empty() {
@@ -119,7 +136,7 @@ impl<'a, 'b> Performer<'a, 'b> {
             Level::Any => seen,
         };
         self.observe(keep, seen.into());
-        if seen == wanted { Ok(()) } else { Err(Stop::wrong(&format!("output {output}"), wanted, seen)) }
+        if seen == wanted { Ok(seen.into()) } else { Err(Stop::wrong(&format!("output {output}"), wanted, seen)) }
     }
 
     fn pwm(
@@ -154,6 +171,42 @@ impl<'a, 'b> Performer<'a, 'b> {
         Ok(())
     }
 
+    fn wait(&mut self, time: Duration) -> Result<(), Stop> {
+        let wire = &self.session.wire;
+        let due = wire.now().max(wire.stimulus.latest) + time;
+        wire.wait(time)?;
+        self.holds.waited(time);
+        let lateness = wire.now().saturating_sub(due);
+        if lateness > TOLERABLE_LATENESS + time / 50 {
+            self.findings.excuse.get_or_insert(format!("a wait of {} ran {} late", Time(time), Time(lateness)));
+        }
+        Ok(())
+    }
+
+    fn press(&mut self, key: Key, hold: Hold) -> Result<(), Stop> {
+        self.session.settle()?;
+        let pressed = self.session.set_key(key, true)?;
+        self.holds.pressed(key, pressed, hold);
+        if let Some(time) = hold.time {
+            self.session.wire.wait(time)?;
+            self.holds.waited(time);
+            self.release(key)?;
+            // The code is timed from the press.
+            self.session.wire.stimulus = pressed;
+        }
+        Ok(())
+    }
+
+    fn release(&mut self, key: Key) -> Result<(), Stop> {
+        let released = self.session.set_key(key, false)?;
+        match self.holds.released(key, released) {
+            Some(Overrun::SpoilsTheCase(why)) => return Err(Stop::Late(why)),
+            Some(Overrun::ExcusesAFailure(why)) => _ = self.findings.excuse.get_or_insert(why),
+            None => {}
+        }
+        Ok(())
+    }
+
     fn switch(&mut self, contact: Contact, on: bool) -> Result<(), Stop> {
         self.session.settle()?;
         self.session.switch(contact, on)?;
@@ -171,6 +224,13 @@ impl Actor for Performer<'_, '_> {
         let documented = self.session.last_command.as_ref().is_some_and(|command| command.reply.is_some());
         self.findings.checks += usize::from(op.observes(documented) || matches!(op, Op::Assert(_)));
         match op {
+            Op::Expect(Expectation { awaited: Awaited::Silence(time) | Awaited::Anything(time), .. }) => {
+                self.holds.waited(*time)
+            }
+            Op::Wait(_) | Op::Press(..) | Op::Release(_) | Op::Assert(_) => {}
+            _ => self.holds.observed(),
+        }
+        match op {
             Op::Transaction(step) => return self.transaction(step),
             Op::Measure(procedure) => self.measure(procedure)?,
             Op::Send(bytes, _) => self.session.send(bytes)?,
@@ -179,25 +239,16 @@ impl Actor for Performer<'_, '_> {
             Op::Assert(Truth::Fails(complaint)) => return Err(Stop::Wrong(complaint.clone(), None)),
             Op::Assert(Truth::Pending) => return Err(Stop::Error("an assertion was left undecided".into())),
             Op::Skip(reason) => return Err(Stop::Skipped("unit", reason.clone())),
-            Op::Wait(time) => self.session.wire.wait(*time)?,
+            Op::Wait(time) => self.wait(*time)?,
             Op::Look(sight, keep) => return self.look(sight, keep),
-            Op::Press(key, hold) => {
-                self.session.settle()?;
-                let pressed = self.session.set_key(*key, true)?;
-                if let Some(time) = hold {
-                    self.session.wire.wait(*time)?;
-                    self.session.set_key(*key, false)?;
-                    // The code is timed from the press.
-                    self.session.wire.stimulus = pressed;
-                }
-            }
+            Op::Press(key, hold) => self.press(*key, *hold)?,
             Op::Release(key) => {
                 self.session.settle()?;
-                self.session.set_key(*key, false)?;
+                self.release(*key)?;
             }
             Op::Switch(contact, on) => self.switch(*contact, *on)?,
             Op::PowerCycle => [false, true].into_iter().try_for_each(|on| self.switch(Contact::Power, on))?,
-            Op::Level { output, level, window, keep } => self.level(*output, *level, *window, keep)?,
+            Op::Level { output, level, window, keep } => return self.level(*output, *level, *window, keep),
             Op::Pwm { output, duty, frequency, window, source } => {
                 self.pwm(*output, [duty, frequency], *window, source)?
             }
@@ -206,10 +257,14 @@ impl Actor for Performer<'_, '_> {
     }
 
     /// Planning has passed the step, so it is a captured reply that it cannot use.
-    fn flawed(&mut self, flaw: Flaw, is_assertion: bool) -> Stop {
+    fn flawed(&mut self, flaw: Flaw) -> Stop {
         self.findings.step = flaw.span.clone();
-        let reason = format!("a step cannot use what was captured: {}", flaw.cause);
-        if is_assertion { Stop::Wrong(reason, None) } else { Stop::Error(format!("{reason}; {}", flaw.fix)) }
+        Stop::Error(format!("a step cannot use what was captured: {}; {}", flaw.cause, flaw.fix))
+    }
+
+    fn flawed_assertion(&mut self, flaw: Flaw) -> Stop {
+        self.findings.step = flaw.span.clone();
+        Stop::Wrong(format!("a step cannot use what was captured: {}", flaw.cause), None)
     }
 
     fn tick(&mut self) -> Result<(), Stop> {

@@ -13,11 +13,24 @@ use crate::{
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 pub const INTERRUPTED: &str = "interruption";
+const STEADY_TIMING: &str = "steady timing";
 
 pub struct Outcome {
     pub record: CaseRecord,
     /// Why no further case can run.
     pub fatal: Option<String>,
+    pub stage: Stage,
+    /// The rig's timing spoiled it, and another try may do better.
+    pub was_late: bool,
+}
+
+/// How far a case got.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stage {
+    Setup,
+    Steps,
+    /// Every step held, whatever came of the closing check and the tear-down.
+    Done,
 }
 
 /// The record of a case before anything is known of its outcome.
@@ -40,12 +53,14 @@ fn surviving_panics<T>(work: impl FnOnce() -> Result<T, Stop>) -> Result<T, Stop
 
 impl Session<'_> {
     fn perform(&mut self, parts: &[&Steps], scope: &mut Scope<'_>, findings: &mut Findings) -> Result<(), Stop> {
+        findings.parts_done = 0;
         surviving_panics(|| {
             let mut performer = Performer::new(self, findings);
             for steps in parts {
                 // Only the last part's count is left, and that is the case's own steps.
                 performer.findings.checks = 0;
                 walk(steps, scope, &mut performer)?;
+                performer.findings.parts_done += 1;
             }
             findings.step = None;
             self.send(&self.guard.completion())?;
@@ -69,6 +84,15 @@ impl Session<'_> {
         })
     }
 
+    /// Puts the fixtures back, and makes sure that the module answers.
+    pub fn return_to_rest(&mut self) -> Result<(), Stop> {
+        let mut fixture_error = None;
+        let contact = self.make_ready(true, &mut fixture_error);
+        self.loose = Loose::default();
+        // A switch that could not be moved has been reported by whatever tried it.
+        contact.map_err(|lost| fixture_error.unwrap_or(lost))
+    }
+
     /// The display can be known only from everything that was written to it, so the analyser starts before the set-up.
     fn watch_for(&mut self, case: &PlannedCase) -> Result<(), Stop> {
         let analyser = self.fixtures.analyser.as_mut().filter(|it| case.cost.looks && it.probes.display.is_some());
@@ -78,10 +102,20 @@ impl Session<'_> {
 
     pub fn run_case(&mut self, case: &PlannedCase) -> Outcome {
         let (start, mut findings, mut scope) = (self.wire.now(), Findings::default(), case.scope(self.subject));
+        let writes_before = self.guard.writes;
         self.last_command = None;
         let mut stop = self.watch_for(case).and_then(|()| self.perform(&case.body(), &mut scope, &mut findings)).err();
         let (mut step, has_checked) = (findings.step.take(), findings.checks > 0);
+        let stage = match case.body().len() - findings.parts_done {
+            0 => Stage::Done,
+            1 => Stage::Steps,
+            _ => Stage::Setup,
+        };
+        if let (Some(Stop::Wrong(reason, _) | Stop::Silent(reason, _)), Some(excuse)) = (&stop, &findings.excuse) {
+            stop = Some(Stop::Late(format!("{excuse}, so the module is not blamed for this: {reason}")));
+        }
 
+        self.is_undoing = true;
         let (interrupt, mut fixture_error) = (self.wire.interrupt.take(), None);
         let mut contact = Ok(());
         let mut doubtful = stop.is_some();
@@ -106,8 +140,28 @@ impl Session<'_> {
             (stop, _) => stop,
         };
         let unexpected = self.check_strays().err();
-        let restored = contact.clone().and_then(|()| surviving_panics(|| self.restore()));
+        let mut damage = None;
+        let restored = contact.clone().and_then(|()| {
+            surviving_panics(|| {
+                // Data that the case wrote on purpose can be checked only once it has been put back.
+                let is_readable = self.guard.changes.data.is_empty() && self.guard.noise().is_empty();
+                if self.guard.writes > writes_before && is_readable {
+                    damage = self.find_damage("after the case's writes to memory")?;
+                }
+                let by_restoring = self.restore()?;
+                damage = damage.take().or(by_restoring);
+                Ok(())
+            })
+        });
+        self.is_undoing = false;
         stop = stop.or(fixture_error).or(unexpected).or(self.check_strays().err());
+        stop = match (stop, damage) {
+            (Some(Stop::Wrong(reason, difference) | Stop::Silent(reason, difference)), Some(damage)) => {
+                Some(Stop::Wrong(format!("{reason}; {}", damage.reason()), difference))
+            }
+            (stop, damage) => damage.or(stop),
+        };
+        let was_late = matches!(stop, Some(Stop::Late(_)));
         if !has_checked && stop.is_none() {
             stop = Some(Stop::Skipped("unit", "with these replies, none of its checks was reached".into()));
         }
@@ -134,6 +188,12 @@ impl Session<'_> {
                 (Verdict::Error, Some(format!("{reason}, and it never answered again")), None)
             }
             (Some(Stop::Error(reason)), _) => (Verdict::Error, Some(reason), None),
+            (Some(Stop::Late(reason)), _) => {
+                // What it saw is no more to be trusted than its verdict.
+                record.observed.clear();
+                record.missing = vec![STEADY_TIMING.into()];
+                (Verdict::Inconclusive, Some(reason), None)
+            }
             (Some(Stop::Skipped(lack, reason)), _) => {
                 record.missing = vec![lack.into()];
                 (Verdict::Skipped, Some(reason), None)
@@ -146,7 +206,7 @@ impl Session<'_> {
             (None, None) if findings.doubt.is_some() => (Verdict::Inconclusive, findings.doubt, None),
             (None, None) => (Verdict::Pass, None, None),
         };
-        Outcome { record, fatal }
+        Outcome { record, fatal, stage, was_late }
     }
 
     fn explain_loss(&self, why: &Stop, in_contact: bool) -> String {

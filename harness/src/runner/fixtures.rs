@@ -1,12 +1,14 @@
 //! The session's use of keys and switches.
 
 use super::{
-    session::{PATIENT_ATTEMPTS, Session},
+    search::PROBE,
+    session::{PATIENT_ATTEMPTS, SETTLE, Session},
     stop::Stop,
+    wire::{BABBLE, REPLY_TIMEOUT, Zero},
 };
 use crate::{
     measure::Bracket,
-    rig::{Fixture, Key},
+    rig::{Fixture, Key, Payload, Transfer},
     suite::Contact,
     units::{LinkKind, on_off},
 };
@@ -14,6 +16,11 @@ use std::time::Duration;
 
 pub fn required<T>(fixture: Option<T>, name: Fixture) -> Result<T, Stop> {
     fixture.ok_or_else(|| Stop::Error(format!("the rig has no fixture `{}`", name.name())))
+}
+
+fn cuts_nothing() -> Stop {
+    let fix = "check its commands or pin, its `inverted`, and that the module has no second supply";
+    Stop::Error(format!("the power switch cuts nothing: the module still answers while it is off; {fix}"))
 }
 
 impl Session<'_> {
@@ -75,7 +82,22 @@ impl Session<'_> {
         if on && self.guard.is_powered() {
             return Ok(());
         }
+        let would_answer = self.can_be_asked();
+        self.work_power_switch_and_wait(on)?;
+        // A relay may stick on any cycle, and not only on the first.
+        if !on && would_answer && self.gives_a_sign_of_life(&PROBE, SETTLE) {
+            return Err(cuts_nothing());
+        }
+        self.update_journal()
+    }
+
+    fn work_power_switch_and_wait(&mut self, on: bool) -> Result<(), Stop> {
         self.work_power_switch(on)?;
+        if let Some(analyser) = self.fixtures.analyser.as_mut().filter(|it| !on && it.is_following_display()) {
+            // The display forgets everything, and the module has to load its startup glyphs again.
+            analyser.follow_display()?;
+            self.loose.glyphs_due = [true; 8];
+        }
         let power = required(self.fixtures.power.as_ref(), Fixture::Power)?;
         // It is left alone while it boots: half a probe would print on the startup screen.
         self.wire.rest(if on { power.boot_time } else { power.off_time });
@@ -83,7 +105,52 @@ impl Session<'_> {
             // A line that loses or gains its supply reads as a byte or two.
             self.wire.drain(Duration::ZERO)?;
         }
-        self.update_journal()
+        Ok(())
+    }
+
+    /// A module with no power may hold the lines low, so an error on the link is no sign of life.
+    fn gives_a_sign_of_life(&mut self, query: &[u8], patience: Duration) -> bool {
+        match self.wire.kind() {
+            LinkKind::Serial => self.answers(query, patience).unwrap_or(false),
+            LinkKind::I2c => {
+                let read = Transfer::new(self.wire.own_address(), Payload::Read(1));
+                self.wire.transfer(read, None).is_ok_and(|done| done.refusal.is_none() && !done.held_the_bus)
+            }
+        }
+    }
+
+    /// Whether the module's type comes after these bytes.
+    fn answers(&mut self, bytes: &[u8], patience: Duration) -> Result<bool, Stop> {
+        self.wire.send(bytes)?;
+        let deadline = self.wire.stimulus.latest + patience + self.wire.latency();
+        for _ in 0..BABBLE {
+            match self.wire.receive(deadline, Zero::IsSilence)? {
+                Some(byte) if self.signature.ends_with(&[byte]) => return Ok(true),
+                Some(_) => {}
+                None => break,
+            }
+        }
+        Ok(false)
+    }
+
+    /// Shows that the module is silent while it is off, and that it starts afresh. For the second, half of a query is
+    /// sent before the cycle and the other half after it. Only a module that kept running can answer that.
+    pub fn try_power_switch(&mut self) -> Result<(), Stop> {
+        let [first_half, second_half] = PROBE;
+        self.wire.send(&[first_half])?;
+        self.wire.rest(self.wire.latency());
+        self.wire.note("power off");
+        self.work_power_switch_and_wait(false)?;
+        if self.gives_a_sign_of_life(&[second_half, first_half, second_half], REPLY_TIMEOUT) {
+            return Err(cuts_nothing());
+        }
+        self.wire.note("power on");
+        self.work_power_switch_and_wait(true)?;
+        if self.answers(&[second_half], 2 * SETTLE)? {
+            let fix = "check that it cuts the module's supply and not only its link, and lengthen `off-time`";
+            return Err(Stop::Error(format!("the power switch does not restart the module; {fix}")));
+        }
+        self.meet()
     }
 
     /// Makes contact with a module that has just been switched on.

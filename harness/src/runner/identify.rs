@@ -23,6 +23,8 @@ pub struct Identity {
     /// Its whole answer to FE 36 FE 37. The runner learns this and does not assume it, so that a fault in
     /// one of those two replies fails the cases about it and not every other.
     pub signature: Vec<u8>,
+    /// It has been found to have the earlier command set, and `model` has been changed to suit.
+    pub has_earlier_command_set: bool,
 }
 
 /// `wanted` is the model that the user says is there.
@@ -50,7 +52,12 @@ pub fn identify(wire: &mut Wire, catalog: &Catalog, wanted: Option<&Arc<Model>>)
         return Err(RigError::new(cause, "results are filed by version, so mend that reply first"));
     };
     wire.delays = model.delays();
-    Ok(Identity { model, firmware: Firmware(*version), signature: [version_reply, type_reply].concat() })
+    Ok(Identity {
+        model,
+        firmware: Firmware(*version),
+        signature: [version_reply, type_reply].concat(),
+        has_earlier_command_set: false,
+    })
 }
 
 /// A module answers in order, so the answers to later queries show that the earlier ones were one byte each, with no
@@ -75,7 +82,12 @@ fn at_a_glance(wire: &mut Wire, catalog: &Catalog, wanted: Option<&Arc<Model>>) 
         return Ok(None);
     };
     wire.delays = model.delays();
-    Ok(Some(Identity { model, firmware: Firmware(version), signature: vec![version, type_byte] }))
+    Ok(Some(Identity {
+        model,
+        firmware: Firmware(version),
+        signature: vec![version, type_byte],
+        has_earlier_command_set: false,
+    }))
 }
 
 fn silence(wire: &Wire) -> RigError {
@@ -87,7 +99,8 @@ fn silence(wire: &Wire) -> RigError {
         ),
         LinkKind::I2c if wire.acknowledged => RigError::new(
             format!("a device acknowledges {place} but does not answer FE 37"),
-            "if it is the display, it may be locked or stuck in a command: run `orbitest recover`",
+            "if it is the display, it may be locked or stuck in a command: run `orbitest recover`. A module of the \
+             earlier command set never answers over I²C",
         ),
         LinkKind::I2c => RigError::new(
             format!("nothing acknowledges {place}"),

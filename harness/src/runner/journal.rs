@@ -131,7 +131,7 @@ impl Journals {
         );
         let (port, changes) = (self.port.clone(), Changes::default());
         let entry = Entry { format: FORMAT, port, link, model: model.into(), firmware, unit, original, changes };
-        Journal { path: self.folder.as_ref().map(|folder| folder.join(name)), entry }
+        Journal::new(self.folder.as_ref().map(|folder| folder.join(name)), entry)
     }
 }
 
@@ -139,9 +139,25 @@ impl Journals {
 pub struct Journal {
     pub path: Option<PathBuf>,
     pub entry: Entry,
+    /// Why the file is still there, though there is nothing left to put back.
+    not_removed: Option<std::io::Error>,
 }
 
 impl Journal {
+    pub fn new(path: Option<PathBuf>, entry: Entry) -> Self {
+        Self { path, entry, not_removed: None }
+    }
+
+    /// A warning, if the file has outlived its use.
+    pub fn left_behind(&self) -> Option<String> {
+        let (path, error) = self.path.as_ref().zip(self.not_removed.as_ref())?;
+        Some(format!(
+            "the module was put back, but the journal {} could not be removed: {error}; delete it, or later runs will \
+             apply it again",
+            path.display()
+        ))
+    }
+
     /// Brings the file up to date: written while there is something to put back, and removed when there is not.
     pub fn update(&mut self, changes: &Changes) -> Result<(), RigError> {
         if *changes == self.entry.changes || !changes.are_lasting() && !self.entry.changes.are_lasting() {
@@ -149,14 +165,15 @@ impl Journal {
         }
         let path = self.path.as_ref().ok_or_else(|| RigError::new(NO_FOLDER, STATE_FIX))?;
         let entry = Entry { changes: changes.clone(), ..self.entry.clone() };
-        let done = match serde_json::to_vec_pretty(&entry) {
-            _ if !changes.are_lasting() => files::remove(path),
-            Ok(json) => files::replace(path, &json, Survives::PowerCut),
-            Err(error) => Err(error.into()),
-        };
-        done.map_err(|error| {
-            RigError::new(format!("cannot write the journal {}: {error}", path.display()), STATE_FIX)
-        })?;
+        if changes.are_lasting() {
+            let json = serde_json::to_vec_pretty(&entry).map_err(std::io::Error::from);
+            json.and_then(|json| files::replace(path, &json, Survives::PowerCut)).map_err(|error| {
+                RigError::new(format!("cannot write the journal {}: {error}", path.display()), STATE_FIX)
+            })?;
+            self.not_removed = None;
+        } else {
+            self.not_removed = files::remove(path).err();
+        }
         self.entry = entry;
         Ok(())
     }

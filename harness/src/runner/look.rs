@@ -37,7 +37,7 @@ impl Performer<'_, '_> {
             },
             None => required(fixtures.camera.as_mut(), Fixture::Screen)?.look(columns, rows)?,
         };
-        let (value, text) = sight::compare(sight, &view, columns)?;
+        let (value, text) = sight::compare(sight, &view, columns, &self.session.loose.glyphs_due)?;
         self.observe(keep, text);
         Ok(value)
     }

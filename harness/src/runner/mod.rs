@@ -3,9 +3,11 @@
 mod act;
 mod case;
 mod expect;
+mod fixture_checks;
 mod fixtures;
 mod identify;
 mod journal;
+mod key_holds;
 mod look;
 mod mask;
 mod procedures;
@@ -17,8 +19,10 @@ mod search;
 mod session;
 mod sight;
 mod stop;
+mod stored_data;
 mod wire;
 
+pub use fixture_checks::planned_checks;
 pub use identify::{Identity, identify};
 pub use journal::{Entry, Journals};
 pub use recover::{Applied, Search, apply_journal, find};

@@ -7,6 +7,7 @@ use super::{
     search::{self, Leads, Trouble, hunt, probe},
     session::Session,
     stop::Stop,
+    stored_data::Reading,
 };
 use crate::{
     guard::{Access, Permits},
@@ -43,8 +44,8 @@ impl Station {
 
 /// What became of a journal.
 pub enum Applied {
-    /// With what was put back.
-    Restored(Vec<String>),
+    /// With what was put back, and a warning if the journal could not be removed.
+    Restored { settings: Vec<String>, warning: Option<String> },
     /// With how the module that is there differs.
     AnotherModule(String),
 }
@@ -81,7 +82,7 @@ pub fn apply_journal(
         return Err(RigError::new(cause, MANUAL_OVERRIDE));
     }
     let applied = match identify(&mut station.wire, catalog, Some(model)) {
-        Ok(identity) => restore_from(station, &identity, Journal { path: Some(path.into()), entry }, trusted)?,
+        Ok(identity) => restore_from(station, &identity, Journal::new(Some(path.into()), entry), trusted)?,
         Err(error) => Applied::AnotherModule(error.cause),
     };
     station.wire.tune(given)?;
@@ -109,25 +110,50 @@ fn restore_from(
     journal: Journal,
     trusted: bool,
 ) -> Result<Applied, RigError> {
-    let entry = journal.entry.clone();
+    let mut entry = journal.entry.clone();
     if identity.firmware != entry.firmware && !trusted {
         return Ok(Applied::AnotherModule(format!("it has firmware {}, not {}", identity.firmware, entry.firmware)));
     }
-    let subject = station.subject_found_at(entry.original, identity, Permits::default());
-    let mut session = Session::new(station, &subject, identity);
-    session.greet()?;
-    let unit = session.read_unit()?;
-    if !trusted && entry.unit.is_some() && !unit.as_ref().is_some_and(|unit| entry.could_hold(&unit.0)) {
+    let (identity, reading) = examine(station, identity)?;
+    if !trusted && entry.unit.is_some() && !reading.steady().is_some_and(|unit| entry.could_hold(&unit.0)) {
         return Ok(Applied::AnotherModule("its customer data or serial number is not the one in the journal".into()));
     }
+    if identity.has_earlier_command_set {
+        // It has no lock and no customer data, so the commands for those did nothing, and would do nothing now.
+        entry.changes.unlocks.clear();
+        entry.changes.data.clear();
+        entry.changes.route = false;
+    }
+    let subject = station.subject_found_at(entry.original, &identity, Permits::default());
+    let mut session = Session::new(station, &subject, &identity);
     session.guard.changes = entry.changes.clone();
-    session.guard.original_data = entry.unit.clone();
+    if identity.model.with_role(Role::WriteData).is_some() {
+        // A user who vouches for the module may have given it other data since.
+        session.stored_data =
+            if entry.changes.data.is_empty() { reading.steady().cloned() } else { entry.unit.clone() };
+        session.guard.original_data = session.stored_data.clone();
+    }
     session.guard.found_at(session.wire.place());
     session.journal = Some(journal);
     session.restore().map_err(|stop| {
         RigError::new(format!("the module could not be restored: {}", stop.reason()), MANUAL_OVERRIDE)
     })?;
-    Ok(Applied::Restored(describe(&entry)))
+    let warning = session.journal.as_ref().and_then(Journal::left_behind);
+    Ok(Applied::Restored { settings: describe(&entry), warning })
+}
+
+/// Reads the module's stored data, and with that learns which command set it has, before anything is written.
+fn examine(station: &mut Station, identity: &Identity) -> Result<(Identity, Reading), RigError> {
+    let subject = station.subject(identity, Permits::default());
+    let mut session = Session::new(station, &subject, identity);
+    session.greet()?;
+    let reading = session.read_stored_data(None)?;
+    let mut identity = identity.clone();
+    if reading.is_of_the_earlier_command_set(&identity.model) {
+        identity.model = Arc::new(identity.model.with_earlier_command_set());
+        identity.has_earlier_command_set = true;
+    }
+    Ok((identity, reading))
 }
 
 fn describe(Entry { changes, original, unit, .. }: &Entry) -> Vec<String> {
@@ -195,10 +221,18 @@ pub fn find(station: &mut Station, catalog: &Catalog, search: &Search) -> Result
         return Err(RigError::new(format!("no module answers {how}"), MANUAL_OVERRIDE));
     };
     let (place, identity) = (wire.place(), identify(wire, catalog, search.model.as_ref())?);
+    let (identity, reading) = examine(station, &identity)?;
     let subject = station.subject_found_at(given, &identity, Permits::default());
     let mut session = Session::new(station, &subject, &identity);
-    session.greet()?;
     if search.reset {
+        if identity.has_earlier_command_set && session.guard.ways_to(given.baud_or_factory()).is_empty() {
+            let cause = format!("the module is at {place}, and its earlier command set has no code for {given}");
+            return Err(RigError::new(cause, "give --baud 1200, 2400, 9600 or 19200"));
+        }
+        if identity.model.with_role(Role::WriteData).is_some() {
+            session.stored_data = reading.steady().cloned();
+            session.guard.original_data = session.stored_data.clone();
+        }
         session.guard.found_at(place);
         session.guard.resave_access();
         session.restore().map_err(|stop| {

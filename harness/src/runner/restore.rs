@@ -9,7 +9,7 @@ use crate::{
     guard::{Access, Changes, Permits},
     model::{Model, Role},
     suite::Contact,
-    units::LinkKind,
+    units::{LinkKind, hex::Hex},
 };
 
 /// An I²C write can be cut off after FE 33, and the next byte then becomes the address. The FE of a probe would
@@ -123,27 +123,57 @@ impl Session<'_> {
     }
 
     /// Undoes what the guard has noted, and checks all that can be checked. The module has to be answering.
-    pub fn restore(&mut self) -> Result<(), Stop> {
-        let steps = self.guard.restoration();
-        if steps.is_empty() {
-            self.guard.restored();
-            return Ok(());
-        }
-        self.wire.note("restoring");
+    /// Gives any damage that the undoing itself did to the memory, which has been put back too.
+    pub fn restore(&mut self) -> Result<Option<Stop>, Stop> {
         // The user allowed the changes, perhaps to an earlier run, and that covers undoing them.
         let permits = std::mem::replace(&mut self.guard.permits, Permits::everything());
-        let outcome = self.carry_out(&steps);
+        let was_undoing = std::mem::replace(&mut self.is_undoing, true);
+        let outcome = self.undo_and_read_back();
         self.guard.permits = permits;
-        outcome?;
+        self.is_undoing = was_undoing;
+        let damage = outcome?;
         self.guard.restored();
-        self.update_journal()
+        self.update_journal()?;
+        Ok(damage)
+    }
+
+    fn undo_and_read_back(&mut self) -> Result<Option<Stop>, Stop> {
+        let steps = self.guard.restoration();
+        if steps.is_empty() {
+            return Ok(None);
+        }
+        self.wire.note("restoring");
+        let writes_before = self.guard.writes;
+        self.carry_out(&steps)?;
+        if self.guard.writes == writes_before {
+            return Ok(None);
+        }
+        let damage = self.find_damage("once the settings had been put back")?;
+        let Some(original) = self.guard.original_data.clone().filter(|_| damage.is_some()) else { return Ok(damage) };
+        self.carry_out(&[self.guard.command(Role::WriteData, &original.0)])?;
+        match self.read_stored_data(Some(&original))?.steady() {
+            Some(read) if *read == original => Ok(damage),
+            read => Err(Stop::wrong("customer data", original, read.map_or("no steady reply".into(), Hex::to_string))),
+        }
     }
 
     /// Only a power cycle shows that what was put back has been saved too. It is done once, at the end of a run.
-    pub fn confirm_saved(&mut self) -> Result<(), Stop> {
-        if self.fixtures.power.is_none() || !self.guard.history.are_lasting() {
-            return Ok(());
+    /// Gives any damage to the memory that it brought to light, which has been put back.
+    pub fn confirm_saved(&mut self) -> Result<Option<Stop>, Stop> {
+        let can_read_back = self.guard.writes > 0 && self.stored_data.is_some();
+        if self.fixtures.power.is_none() || !self.guard.history.are_lasting() && !can_read_back {
+            return Ok(None);
         }
+        self.is_undoing = true;
+        let outcome = self.cycle_power_and_meet();
+        self.rest_fixtures()?;
+        outcome?;
+        let damage = self.find_damage("after a power cycle")?;
+        self.restore()?;
+        Ok(damage)
+    }
+
+    fn cycle_power_and_meet(&mut self) -> Result<(), Stop> {
         self.switch(Contact::Power, false)?;
         self.switch(Contact::Power, true)?;
         let lost = match self.meet() {
@@ -180,16 +210,6 @@ impl Session<'_> {
         }
         if self.wire.place() != original.on(link) {
             self.follow_to(&[original.on(link)], PATIENT_ATTEMPTS)?;
-        }
-        if !self.guard.changes.data.is_empty() {
-            let (wanted, read) = (self.guard.original_data.clone().unwrap_or_default(), self.read_unit()?);
-            if read.as_ref() != Some(&wanted) {
-                return Err(Stop::wrong(
-                    "customer data",
-                    wanted,
-                    read.map_or("no steady reply".into(), |data| data.to_string()),
-                ));
-            }
         }
         Ok(())
     }

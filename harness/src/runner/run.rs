@@ -3,6 +3,7 @@
 use super::{
     Identity, Journals, Station,
     case::{INTERRUPTED, Outcome, blank},
+    fixture_checks::FixtureChecks,
     quiet,
     session::{Loose, Session},
     stop::Stop,
@@ -12,7 +13,8 @@ use crate::{
     interrupt::Interrupt,
     model::Role,
     record::{CaseRecord, MemoryRecord, Verdict},
-    suite::{Plan, PlannedCase, Subject},
+    rig::Fixture,
+    suite::{Plan, PlannedCase, Skip, Subject},
     units::count,
 };
 
@@ -37,6 +39,7 @@ pub enum Progress<'a> {
 pub struct Ending {
     pub complete: bool,
     pub errors: Vec<String>,
+    pub warnings: Vec<String>,
     pub memory: MemoryRecord,
     /// The bytes before the first case.
     pub opening: Vec<crate::record::Event>,
@@ -52,31 +55,59 @@ pub fn run(
     let mut session = Session::new(station, subject, identity);
     let mut fatal = open(&mut session, plan, options).err().map(|stop| stop.reason().to_owned());
     let mut ending = Ending { complete: true, opening: session.wire.take_transcript(), ..Ending::default() };
+    ending.warnings.extend(session.write_ban.as_ref().map(|why| format!("nothing was written: {why}")));
     session.wire.interrupt = Some(options.interrupt.clone());
+    let mut checks = FixtureChecks::default();
+    if fatal.is_none() {
+        fatal = checks.run(&mut session, plan, options.budget).err();
+        ending.opening.append(&mut checks.take_transcript());
+    }
     for case in &plan.cases {
         let skipped = |missing, reason| CaseRecord { missing, reason, ..blank(case) };
-        let record = if !case.skips.is_empty() {
+        let in_error = |reason| CaseRecord { verdict: Verdict::Error, reason: Some(reason), ..blank(case) };
+        let record = if let Some(Skip::Outdated(reason)) = case.skips.first() {
+            in_error(reason.clone())
+        } else if !case.skips.is_empty() {
             skipped(case.skips.iter().map(|skip| skip.missing()).collect(), case.skip_reason())
         } else if options.interrupt.is_raised() {
             skipped(vec![INTERRUPTED.into()], Some("not run: interrupted".into()))
         } else if fatal.is_some() {
             skipped(vec![EARLY_END.into()], Some("not run: the run ended early".into()))
+        } else if let Some(why) = session.refuses(case) {
+            skipped(vec![SAFE_WRITES.into()], Some(format!("not run: {why}")))
+        } else if let Some(error) = checks.error_for(case) {
+            in_error(error)
         } else {
             quiet::give_way();
             report(Progress::Starting(&case.id));
-            let outcome = repeat(&mut session, case, options);
-            fatal = outcome.fatal;
-            outcome.record
+            let (mut record, ended) = repeat(&mut session, case, options);
+            fatal = ended;
+            if let Some(doubt) = checks.doubt_about(case).filter(|_| record.verdict == Verdict::Pass) {
+                record.verdict = Verdict::Inconclusive;
+                record.reason = Some(doubt);
+            }
+            record
         };
         ending.complete &= !record.missing.iter().any(|what| what == INTERRUPTED || what == EARLY_END);
         report(Progress::Finished(Box::new(record)));
     }
     quiet::give_way();
     session.wire.interrupt = None;
-    if fatal.is_none() {
-        fatal =
-            session.confirm_saved().err().map(|stop| format!("the module could not be restored: {}", stop.reason()));
+    if fatal.is_none() && !checks.is_dead(Fixture::Power) {
+        match session.confirm_saved() {
+            Ok(None) => {}
+            Ok(Some(damage)) => report(Progress::Finished(Box::new(CaseRecord {
+                id: "run/the memory is whole after a power cycle".into(),
+                verdict: Verdict::Fail,
+                reason: Some(damage.reason().into()),
+                transcript: session.wire.take_transcript(),
+                ..CaseRecord::default()
+            }))),
+            Err(Stop::Error(error)) => fatal = Some(error),
+            Err(stop) => fatal = Some(format!("the module could not be restored: {}", stop.reason())),
+        }
     }
+    ending.warnings.extend(session.journal.as_ref().and_then(|journal| journal.left_behind()));
     ending.complete &= fatal.is_none() && !options.interrupt.is_raised();
     ending.errors.extend(fatal);
     let guard = session.guard;
@@ -86,6 +117,9 @@ pub fn run(
 }
 
 const EARLY_END: &str = "early end";
+const SAFE_WRITES: &str = "safe writes";
+/// How often a case is tried if the rig's timing spoils it.
+const MOST_TRIES: usize = 3;
 
 fn open(session: &mut Session<'_>, plan: &Plan, options: &Options) -> Result<(), Stop> {
     if plan.runnable().next().is_none() {
@@ -100,12 +134,13 @@ fn open(session: &mut Session<'_>, plan: &Plan, options: &Options) -> Result<(),
     }
     let Subject { model, firmware, outfit, permits, found, .. } = session.subject;
     if permits.has(Permission::Nvm) {
-        let unit = session.read_unit()?;
-        if unit.is_none() && !session.regain()? {
-            return Err(Stop::Error(
-                "the module stopped answering when its customer data was read; check its cable and power".into(),
-            ));
+        let reading = session.read_stored_data(None)?;
+        session.write_ban = reading.forbids_writing(model);
+        if session.write_ban.is_some() {
+            session.guard.permits.granted.remove(&Permission::Nvm);
         }
+        let unit = reading.steady().cloned();
+        session.stored_data = unit.clone();
         session.guard.original_data = unit.clone().filter(|_| model.with_role(Role::ReadData).is_some());
         session.journal =
             options.journals.as_ref().map(|journals| journals.begin(outfit.link, &model.name, *firmware, unit, *found));
@@ -115,7 +150,8 @@ fn open(session: &mut Session<'_>, plan: &Plan, options: &Options) -> Result<(),
 }
 
 /// Keeps the record of the worst run and no other, so that a soak's memory stays flat.
-fn repeat(session: &mut Session<'_>, case: &PlannedCase, options: &Options) -> Outcome {
+/// Gives why the run cannot go on too, if it cannot.
+fn repeat(session: &mut Session<'_>, case: &PlannedCase, options: &Options) -> (CaseRecord, Option<String>) {
     let (mut kept, mut runs, mut seconds) = (None::<CaseRecord>, std::collections::BTreeMap::new(), 0.0);
     let (mut fatal, mut first_seen) = (None, None);
     for _ in 0..options.repeat.max(1) {
@@ -129,7 +165,7 @@ fn repeat(session: &mut Session<'_>, case: &PlannedCase, options: &Options) -> O
             break;
         }
         quiet::give_way();
-        let Outcome { mut record, fatal: ended } = session.run_case(case);
+        let Outcome { mut record, fatal: ended, .. } = run_until_on_time(session, case, options);
         let first =
             (record.verdict == Verdict::Pass).then(|| &*first_seen.get_or_insert_with(|| record.observed.clone()));
         let differs = first.into_iter().flatten().find(|(name, seen)| record.observed.get(*name) != Some(seen));
@@ -158,5 +194,20 @@ fn repeat(session: &mut Session<'_>, case: &PlannedCase, options: &Options) -> O
     if options.repeat > 1 {
         record.runs = runs;
     }
-    Outcome { record, fatal }
+    (record, fatal)
+}
+
+fn run_until_on_time(session: &mut Session<'_>, case: &PlannedCase, options: &Options) -> Outcome {
+    let mut outcome = session.run_case(case);
+    for _ in 1..MOST_TRIES {
+        let is_affordable = options.budget.is_none_or(|budget| session.guard.writes + case.cost.writes <= budget);
+        if !outcome.was_late || outcome.fatal.is_some() || !is_affordable || options.interrupt.is_raised() {
+            break;
+        }
+        let spoilt = outcome.record;
+        session.wire.note(format!("another try, since {}", spoilt.reason.unwrap_or_default()));
+        outcome = session.run_case(case);
+        outcome.record.seconds += spoilt.seconds;
+    }
+    outcome
 }

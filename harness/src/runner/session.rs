@@ -10,9 +10,9 @@ use super::{
 };
 use crate::{
     guard::{Access, Guard, Permits},
-    model::{Command, Reply, Role},
-    rig::{Claim, Fixtures, Key, Origin, Outfit, Rig, RigError},
-    suite::Subject,
+    model::{Command, Role, Target},
+    rig::{Claim, Fixtures, Key, Origin, Outfit, Payload, Rig, RigError, Transfer},
+    suite::{PlannedCase, Subject},
     units::{LinkKind, hex, hex::Hex, ms},
 };
 use std::{
@@ -85,6 +85,8 @@ pub struct Loose {
     pub surprise: Option<String>,
     /// Bytes that no step expected.
     pub strays: Vec<u8>,
+    /// The custom glyphs that the module has been given cause to load.
+    pub glyphs_due: [bool; 8],
 }
 
 pub struct Session<'a> {
@@ -99,6 +101,13 @@ pub struct Session<'a> {
     pub rate_is_sure: bool,
     /// Its answer to FE 36 FE 37.
     pub signature: Vec<u8>,
+    /// The customer data or the serial number, as it has to stay. None if it was not read.
+    pub stored_data: Option<Hex>,
+    pub serial_number_was_set: bool,
+    /// Why nothing may be written, whatever the user allows.
+    pub write_ban: Option<String>,
+    /// Changes are being undone, which has to work even if the journal cannot be written.
+    pub is_undoing: bool,
     /// When each command that may not be repeated quickly can next be sent.
     not_before: HashMap<String, Duration>,
 }
@@ -115,6 +124,10 @@ impl<'a> Session<'a> {
             last_command: None,
             rate_is_sure: true,
             signature: identity.signature.clone(),
+            stored_data: None,
+            serial_number_was_set: false,
+            write_ban: None,
+            is_undoing: false,
             not_before: HashMap::new(),
         }
     }
@@ -126,7 +139,45 @@ impl<'a> Session<'a> {
     }
 
     pub fn update_journal(&mut self) -> Result<(), Stop> {
-        Ok(self.journal.as_mut().map_or(Ok(()), |journal| journal.update(&self.guard.changes))?)
+        let written = self.journal.as_mut().map_or(Ok(()), |journal| journal.update(&self.guard.changes));
+        if self.is_undoing { Ok(()) } else { Ok(written?) }
+    }
+
+    /// Why this case may not run on this module, though the plan has it.
+    pub fn refuses(&self, case: &PlannedCase) -> Option<String> {
+        let ban =
+            self.write_ban.as_ref().filter(|_| case.cost.needs_nvm).map(|why| format!("it would write, and {why}"));
+        let cannot_put_back = case.cost.writes_customer_data && self.guard.original_data.is_none();
+        ban.or(
+            cannot_put_back.then(|| "it would write customer data, which could not be read and so not put back".into())
+        )
+    }
+
+    pub fn has_analyser_on_the_display(&self) -> bool {
+        self.fixtures.analyser.as_ref().is_some_and(|analyser| analyser.probes.display.is_some())
+    }
+
+    /// Two devices at one address could not be parted again, so the user's word that it is free is checked.
+    fn check_address_is_free(&mut self, destinations: &[Access]) -> Result<(), Stop> {
+        let here = self.wire.place().address;
+        for address in destinations.iter().filter_map(|place| place.address).filter(|address| Some(*address) != here) {
+            if !self.is_undoing
+                && self.wire.transfer(Transfer::new(address.as_7bit(), Payload::Read(1)), None)?.refusal.is_none()
+            {
+                let fix = "take it out of the free addresses";
+                return Err(Stop::Error(format!(
+                    "address {address} is declared free, but a device answers there; {fix}"
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    fn note_glyphs(&mut self, command: &Command, args: &[u8]) {
+        match command.args.first().filter(|first| first.name == "id").and(args.first()) {
+            Some(id) => self.loose.glyphs_due[usize::from(id % 8)] = true,
+            None => self.loose.glyphs_due = [true; 8],
+        }
     }
 
     pub fn send(&mut self, bytes: &[u8]) -> Result<(), Stop> {
@@ -163,12 +214,16 @@ impl<'a> Session<'a> {
                 "the customer data could not be read, so it could not be put back, and is not written".into(),
             ))
         } else {
-            self.update_journal()
+            self.check_address_is_free(&admitted.destinations).and_then(|()| self.update_journal())
         };
         if let Err(stop) = prepared {
             self.guard = before;
             return Err(stop);
         }
+        for (command, args) in admitted.commands.iter().filter(|(it, _)| it.acts_on == Some(Target::Glyphs)) {
+            self.note_glyphs(command, args);
+        }
+        self.serial_number_was_set |= admitted.one_time_value.is_some();
         let command = admitted.last_command.as_ref();
         if let Some(time) = command.and_then(|command| self.not_before.get(&command.name)) {
             self.wire.clock.wait_until(*time);
@@ -337,38 +392,5 @@ impl<'a> Session<'a> {
         }
         self.wire.rest(SETTLE);
         Ok(())
-    }
-
-    /// The customer data or the serial number, if the model has either and gives it twice alike.
-    pub fn read_unit(&mut self) -> Result<Option<Hex>, Stop> {
-        let model = &self.subject.model;
-        let Some(command) = model.with_role(Role::ReadData).or(model.with_role(Role::ReadSerialNumber)) else {
-            return Ok(None);
-        };
-        let Some(Reply::Bytes(length)) = command.reply else { return Ok(None) };
-        let mut readings = [Vec::new(), Vec::new()];
-        for reading in &mut readings {
-            self.wire.send(&command.with(&[]))?;
-            if self.wire.kind() == LinkKind::I2c {
-                self.wire.rest(SETTLE);
-                if !self.reply_is_there(length)? {
-                    return Ok(None);
-                }
-            }
-            let deadline = self.wire.stimulus.latest + 2 * REPLY_TIMEOUT + self.wire.time_for(length);
-            while reading.len() < length {
-                let Some(byte) = self.wire.receive(deadline, Zero::IsData)? else { break };
-                reading.push(byte);
-            }
-            // A reply that is too long is for a case to find.
-            let strays = std::mem::take(&mut self.loose.strays);
-            let closed = self.close_frame(false)?;
-            self.loose.strays = strays;
-            if closed.is_err() {
-                return Ok(None);
-            }
-        }
-        let [first, second] = readings;
-        Ok((first == second && first.len() == length).then_some(Hex(first)))
     }
 }

@@ -24,9 +24,20 @@ fn same<T: PartialEq + Display>(what: &str, wanted: Option<T>, seen: T) -> Resul
     wanted.filter(|wanted| *wanted != seen).map_or(Ok(()), |wanted| Err(Stop::wrong(what, wanted, seen)))
 }
 
-/// Gives what `capture` keeps, and what a golden keeps.
-pub fn compare(sight: &Sight, view: &View, columns: usize) -> Result<(Value, String), Stop> {
+/// The rows of one glyph. `is_due` says that the case has given the module cause to load it.
+fn glyph(view: &View, id: usize, is_due: &[bool; 8]) -> Result<[u8; 8], Stop> {
+    let rows = visible(view.glyphs, "glyphs")?[id];
+    if is_due[id] && rows == [None; 8] {
+        return Err(Stop::Wrong(format!("the module never loaded glyph {id} into the display"), None));
+    }
+    let known = visible(Some(rows).filter(|rows| !rows.contains(&None)), &format!("glyph {id}"))?;
+    Ok(known.map(|row| row.unwrap_or_default() & ((1 << CELL_WIDTH) - 1)))
+}
+
+/// Gives what `capture` keeps, and what a golden keeps. `glyphs_due` says which glyphs the case has had loaded.
+pub fn compare(sight: &Sight, view: &View, columns: usize, glyphs_due: &[bool; 8]) -> Result<(Value, String), Stop> {
     match sight {
+        Sight::AnyCells => Ok((Value::Bytes(view.cells.clone()), String::new())),
         Sight::Cells(right) => {
             if view.is_text_only && !right.iter().flatten().all(|code| cells::is_plain(*code)) {
                 return visible(None, "characters beyond ASCII");
@@ -46,7 +57,12 @@ pub fn compare(sight: &Sight, view: &View, columns: usize) -> Result<(Value, Str
             ))
         }
         Sight::Pixels { extents, solid, picture } => {
-            let lit = Lit::of(&view.cells, visible(view.glyphs.as_ref(), "these glyphs")?, columns);
+            visible(view.glyphs, "glyphs")?;
+            let mut glyphs = [[0; 8]; 8];
+            for id in view.cells.iter().filter(|code| **code < 16).map(|code| usize::from(code % 8)) {
+                glyphs[id] = glyph(view, id, glyphs_due)?;
+            }
+            let lit = Lit::of(&view.cells, &glyphs, columns);
             let drawn = lit.picture();
             for (extent, right) in extents.iter().filter(|(extent, right)| !right.contains(&lit.measure(*extent))) {
                 let name = serde_json::to_value(extent).unwrap_or_default();
@@ -67,7 +83,7 @@ pub fn compare(sight: &Sight, view: &View, columns: usize) -> Result<(Value, Str
             }
         }
         Sight::Glyph { id, rows } => {
-            let seen = visible(view.glyphs, "these glyphs")?[*id].map(|row| row & ((1 << CELL_WIDTH) - 1));
+            let seen = glyph(view, *id, glyphs_due)?;
             same(&format!("glyph {id}"), rows.as_deref().map(hex::format), hex::format(&seen))?;
             Ok((Value::Bytes(seen.into()), String::new()))
         }

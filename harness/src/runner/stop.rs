@@ -10,6 +10,8 @@ pub enum Stop {
     Silent(String, Option<Difference>),
     /// The rig, the suite or orbitest itself went wrong.
     Error(String),
+    /// The rig did not keep to the case's times, so another try may do better.
+    Late(String),
     /// A step has found that the case cannot be run: what is lacking, and why.
     Skipped(&'static str, String),
     Interrupted,
@@ -35,6 +37,7 @@ impl Stop {
     pub fn reason(&self) -> &str {
         match self {
             Self::Wrong(reason, _) | Self::Silent(reason, _) | Self::Error(reason) | Self::Skipped(_, reason) => reason,
+            Self::Late(reason) => reason,
             Self::Interrupted => "interrupted",
         }
     }

@@ -50,8 +50,15 @@ fn check(suite: &Arc<Suite>, catalog: &Catalog, subjects: &[Subject], thorough: 
     let mut findings = Findings::default();
     let placed = |flaw: Flaw| flaw.within(&suite.source);
     findings.errors.extend(suite.file.requires.check_names(catalog).err().map(placed));
-    let misspelt = |lists: &[&Steps]| lists.iter().find_map(|steps| spelling::check(steps, catalog).err());
-    if let Some(flaw) = misspelt(&[&suite.file.setup, &suite.file.teardown]) {
+    let misspelt = |lists: &[&Steps]| lists.iter().find_map(|steps| spelling::check(steps, suite, catalog).err());
+    for library in &suite.libraries {
+        if let Some(flaw) = misspelt(&Vec::from_iter(library.routines().values())) {
+            findings.errors.push(flaw.within(library.source()));
+            return findings;
+        }
+    }
+    let shared = [&suite.file.setup, &suite.file.teardown].into_iter().chain(suite.file.routines.values());
+    if let Some(flaw) = misspelt(&Vec::from_iter(shared)) {
         findings.errors.push(placed(flaw));
         return findings;
     }

@@ -1,11 +1,17 @@
 //! Which cases of a plan check each command and each claim of a manual, or why none can.
 
 use super::{Plan, PlannedCase, Skip, Subject};
-use crate::units::{LinkKind, hex};
+use crate::{
+    model::Command,
+    units::{LinkKind, hex},
+};
 use serde::Serialize;
 
 /// A case with this tag checks how many bytes its commands take. Any other checks what they do.
 const FRAMING_TAG: &str = "framing";
+/// Marks a framing case that shows a command to take no fewer bytes, though it sends the whole command.
+const NO_FEWER_TAG: &str = "takes-no-fewer";
+const STORES_WHAT_IT_SWALLOWS: &str = "it would store the byte that it swallowed if it were sent short";
 pub const NO_CASE: &str = "no case checks it";
 
 #[derive(Debug, Serialize)]
@@ -15,12 +21,23 @@ pub struct Cover {
     pub why_not: Option<String>,
 }
 
+/// A command has to take no more bytes than its manual says, and no fewer. Each is half of the check.
+#[derive(Debug, Serialize)]
+pub struct FramingCover {
+    /// The cases of both halves. `why_not` is given unless both are checked.
+    #[serde(flatten)]
+    pub both: Cover,
+    pub takes_no_more: Cover,
+    /// None for a command with no arguments.
+    pub takes_no_fewer: Option<Cover>,
+}
+
 #[derive(Debug, Serialize)]
 pub struct CommandCover {
     pub name: String,
     pub section: String,
     pub bytes: String,
-    pub framing: Cover,
+    pub framing: FramingCover,
     pub effect: Cover,
 }
 
@@ -56,21 +73,45 @@ impl Cover {
     }
 }
 
+impl FramingCover {
+    fn of(cases: &[&PlannedCase], command: &Command, excuse: Option<String>) -> Self {
+        let shows_no_fewer =
+            |case: &&PlannedCase| case.cost.cuts_a_command_short || case.tags().any(|tag| tag == NO_FEWER_TAG);
+        let (no_fewer, no_more): (Vec<_>, Vec<_>) = cases.iter().copied().partition(shows_no_fewer);
+        let has_no_safe_case = no_fewer.is_empty() && command.stores();
+        let fewer_excuse = excuse.clone().or(has_no_safe_case.then(|| STORES_WHAT_IT_SWALLOWS.into()));
+        let takes_no_fewer = (!command.args.is_empty()).then(|| Cover::of(no_fewer.into_iter(), fewer_excuse));
+        let takes_no_more = Cover::of(no_more.into_iter(), excuse);
+        let halves = || [&takes_no_more].into_iter().chain(&takes_no_fewer);
+        let both = Cover {
+            cases: halves().flat_map(|half| half.cases.clone()).collect(),
+            why_not: halves().find_map(|half| half.why_not.clone()),
+        };
+        Self { both, takes_no_more, takes_no_fewer }
+    }
+
+    pub fn is_whole(&self) -> bool {
+        self.both.why_not.is_none()
+    }
+
+    pub fn is_half(&self) -> bool {
+        !self.is_whole() && !self.both.cases.is_empty()
+    }
+}
+
 impl Coverage {
     pub fn of(plan: &Plan, subject: &Subject) -> Self {
         let (model, link) = (&subject.model, subject.outfit.link);
         let checking =
             |name: &str| Vec::from_iter(plan.cases.iter().filter(|case| case.checks.iter().any(|check| check == name)));
         let commands = model.commands.values().map(|command| {
-            let cover = |framing: bool| {
-                let cases = checking(&command.name)
-                    .into_iter()
-                    .filter(|case| case.tags().any(|tag| tag == FRAMING_TAG) == framing);
-                Cover::of(cases, Skip::of_command(&command.name, subject).map(|skip| skip.reason()))
-            };
+            let (framing, effect): (Vec<_>, Vec<_>) =
+                checking(&command.name).into_iter().partition(|case| case.tags().any(|tag| tag == FRAMING_TAG));
+            let excuse = Skip::of_command(&command.name, subject).map(|skip| skip.reason());
+            let framing = FramingCover::of(&framing, command, excuse.clone());
             let (name, section, bytes) =
                 (command.name.clone(), command.section.clone(), hex::format(&command.with(&[])));
-            CommandCover { name, section, bytes, framing: cover(true), effect: cover(false) }
+            CommandCover { name, section, bytes, framing, effect: Cover::of(effect.into_iter(), excuse) }
         });
         let claims = model.claims.iter().map(|claim| {
             let elsewhere = claim.link.filter(|its| *its != link).map(|its| format!("it concerns {its}"));

@@ -27,6 +27,15 @@ pub struct SuiteFile {
     /// What every case needs.
     #[serde(default)]
     pub requires: Requires,
+    /// Whether a case that switches an output or a fan needs `--allow outputs`, or a fixture that watches that output.
+    #[serde(default, rename = "outputs-need-consent")]
+    pub outputs_need_consent: bool,
+    /// Files of shared values and routines: "common", which is built in, or a path from this file's folder.
+    #[serde(default)]
+    pub include: Vec<At<String>>,
+    /// Runs of steps, each with a name for `call`.
+    #[serde(default)]
+    pub routines: BTreeMap<String, Steps>,
     /// Names for use in `{expressions}`.
     #[serde(default)]
     pub values: BTreeMap<String, At<Datum>>,

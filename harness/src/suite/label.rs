@@ -9,6 +9,7 @@ use toml::{
 /// The key that says what a step does. `golden` and `capture` say so only where no other does.
 const ACTIONS: &[&str] = &[
     "command",
+    "call",
     "send",
     "text",
     "expect",
@@ -18,6 +19,7 @@ const ACTIONS: &[&str] = &[
     "assert",
     "wait",
     "screen",
+    "capture-screen",
     "lit",
     "glyph",
     "cursor",
@@ -37,27 +39,46 @@ const ACTIONS: &[&str] = &[
     "golden",
     "capture",
 ];
-const STEP_LISTS: [&str; 6] = ["case", "setup", "steps", "teardown", "then", "else"];
+const STEP_LISTS: [&str; 5] = ["setup", "steps", "teardown", "then", "else"];
 
 /// Rewrites each step `{ send = … }` as `{ send = { send = … } }`. serde can then tell the kind of step without
 /// trying each in turn, which would lose the place and the cause of an error.
 pub fn label_steps(table: &mut DeTable<'_>) -> Result<(), Flaw> {
-    for (key, value) in table.iter_mut().filter(|(key, _)| STEP_LISTS.contains(&key.get_ref().as_ref())) {
-        let DeValue::Array(items) = value.get_mut() else { continue };
-        for item in items.iter_mut() {
-            let span = item.span();
-            let DeValue::Table(inner) = item.get_mut() else {
-                return Err(
-                    Flaw::new("this is not a table", "write a step like { command = \"clear-screen\" }").at(span)
-                );
-            };
-            label_steps(inner)?;
-            if key.get_ref() != "case" {
-                label(inner, span.clone()).map_err(|flaw| flaw.at(span))?;
+    for (key, value) in table.iter_mut() {
+        match (key.get_ref().as_ref(), value.get_mut()) {
+            ("routines", DeValue::Table(routines)) => {
+                routines.iter_mut().try_for_each(|(_, steps)| label_list(steps.get_mut()))?;
             }
+            ("case", DeValue::Array(cases)) => {
+                cases.iter_mut().try_for_each(|case| label_steps(as_table(case)?))?;
+            }
+            (key, steps) if STEP_LISTS.contains(&key) => label_list(steps)?,
+            _ => {}
         }
     }
     Ok(())
+}
+
+fn label_list(steps: &mut DeValue<'_>) -> Result<(), Flaw> {
+    let DeValue::Array(items) = steps else { return Ok(()) };
+    for item in items.iter_mut() {
+        let span = item.span();
+        let step = as_table(item)?;
+        // A routine's arguments are values, whatever their names.
+        if !step.contains_key("call") {
+            label_steps(step)?;
+        }
+        label(step, span.clone()).map_err(|flaw| flaw.at(span))?;
+    }
+    Ok(())
+}
+
+fn as_table<'a, 'b>(item: &'a mut Spanned<DeValue<'b>>) -> Result<&'a mut DeTable<'b>, Flaw> {
+    let span = item.span();
+    match item.get_mut() {
+        DeValue::Table(table) => Ok(table),
+        _ => Err(Flaw::new("this is not a table", "write a step like { command = \"clear-screen\" }").at(span)),
+    }
 }
 
 /// serde would not say which key of a `Writing` it does not know.
@@ -86,8 +107,12 @@ fn label(step: &mut DeTable<'_>, span: std::ops::Range<usize>) -> Result<(), Fla
         let Some(key) = likeliest else { return Err(Flaw::new("this step is empty", "remove it")) };
         return Err(Flaw::unknown("step", key.get_ref(), ACTIONS.iter().copied()).at(key.span()));
     };
-    // Some commands have an argument named like a step.
-    let allowed: &[&str] = if action == "command" { &["text", "output", "glyph"] } else { &["golden", "capture"] };
+    // Commands and routines may have an argument named like a step.
+    let allowed: &[&str] = match action {
+        "command" => &["text", "output", "glyph"],
+        "call" => ACTIONS,
+        _ => &["golden", "capture"],
+    };
     if let Some(second) = actions.find(|other| !allowed.contains(other)) {
         let fix = format!("make two steps: {{ {action} = … }}, {{ {second} = … }}");
         return Err(Flaw::new(format!("one step cannot both `{action}` and `{second}`"), fix));
@@ -96,9 +121,10 @@ fn label(step: &mut DeTable<'_>, span: std::ops::Range<usize>) -> Result<(), Fla
         step.values().try_for_each(|value| check_placings(value.get_ref()))?;
     }
     let mut body = std::mem::take(step);
-    if action == "command" {
+    if matches!(action, "command" | "call") {
+        let own_keys: &[&str] = if action == "call" { &["call"] } else { &["command", "fill", "omit", "optional"] };
         let (own, args): (DeTable<'_>, DeTable<'_>) =
-            body.into_iter().partition(|(key, _)| matches!(key.get_ref().as_ref(), "command" | "fill" | "omit"));
+            body.into_iter().partition(|(key, _)| own_keys.contains(&key.get_ref().as_ref()));
         body = own;
         body.extend([wrap("args", args)]);
     }

@@ -1,6 +1,6 @@
 //! Finds and reads suites: files, folders and those built in.
 
-use super::{file::SuiteFile, label::label_steps};
+use super::{Steps, file::SuiteFile, label::label_steps, library::Library};
 use crate::source::{Flaw, Problem, Source, suggest};
 use std::{
     fs,
@@ -42,8 +42,15 @@ pub fn built_in_names() -> impl Iterator<Item = &'static str> {
 #[derive(Debug)]
 pub struct Suite {
     pub(super) file: SuiteFile,
+    pub(super) libraries: Vec<Arc<Library>>,
     pub source: Arc<Source>,
     pub is_built_in: bool,
+}
+
+pub(super) struct Routine<'a> {
+    pub steps: &'a Steps,
+    /// It is written in a library, and not in the suite's own file.
+    pub is_included: bool,
 }
 
 impl Suite {
@@ -55,7 +62,8 @@ impl Suite {
         } else if file.cases.is_empty() {
             Flaw::new("the suite has no case", "add a [[case]] with a name and steps").at(name.span())
         } else {
-            return Ok(Self { file, source, is_built_in: false });
+            let libraries = Library::included_by(&file, &source)?;
+            return Ok(Self { file, libraries, source, is_built_in: false });
         };
         Err(flaw.within(&source))
     }
@@ -66,6 +74,33 @@ impl Suite {
 
     pub fn name(&self) -> &str {
         &self.file.name
+    }
+
+    /// The suite's own comes first, and then that of the library included last.
+    pub(super) fn routine(&self, name: &str) -> Result<Routine<'_>, Flaw> {
+        let own = self.file.routines.get(name).map(|steps| Routine { steps, is_included: false });
+        let included = self.libraries.iter().rev().find_map(|library| library.routines().get(name));
+        own.or(included.map(|steps| Routine { steps, is_included: true })).ok_or_else(|| {
+            let included = self.libraries.iter().flat_map(|library| library.routines().keys());
+            let known = Vec::from_iter(self.file.routines.keys().chain(included).map(String::as_str));
+            if known.is_empty() {
+                return Flaw::new(
+                    format!("unknown routine `{name}`"),
+                    "define it under [routines], or `include` its file",
+                );
+            }
+            Flaw::unknown("routine", name, known)
+        })
+    }
+
+    pub(super) fn outputs_need_consent(&self) -> bool {
+        self.is_built_in || self.file.outputs_need_consent
+    }
+
+    /// Of its text, followed by that of each library that it includes.
+    pub fn sha256(&self) -> String {
+        let sources = [&self.source].into_iter().chain(self.libraries.iter().map(|library| library.source()));
+        crate::sha256(String::from_iter(sources.map(|source| source.text.as_str())).as_bytes())
     }
 
     pub fn case_count(&self) -> usize {
@@ -84,7 +119,12 @@ pub fn load(arguments: &[PathBuf]) -> Result<Vec<Arc<Suite>>, Vec<Problem>> {
         match BUILT_IN.iter().find(|(name, _)| path.as_os_str().eq_ignore_ascii_case(name)) {
             Some(entry) if !path.is_file() => results.push(Suite::built_in(entry)),
             _ => match files_at(path) {
-                Ok(files) => results.extend(files.iter().map(|file| Suite::parse(Source::read(file)?))),
+                Ok(files) => {
+                    let is_library =
+                        |source: &Result<_, _>| path.is_dir() && source.as_ref().is_ok_and(Library::is_one);
+                    let sources = files.iter().map(|file| Source::read(file)).filter(|source| !is_library(source));
+                    results.extend(sources.map(|source| Suite::parse(source?)));
+                }
                 Err(problem) => results.push(Err(problem)),
             },
         }

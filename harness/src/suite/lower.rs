@@ -1,7 +1,8 @@
 //! Works out a written step's expressions, giving an `Op`.
 
 use super::{
-    Ack, Awaited, Contact, Expectation, Keep, Level, Op, Packets, Pattern, Scope, Sight, Timing, Transaction, Truth,
+    Ack, Awaited, Contact, Expectation, Hold, Keep, Level, Op, Packets, Pattern, Scope, Sight, Skip, Timing,
+    Transaction, Truth,
     step::{Step, Writing},
 };
 use crate::{
@@ -194,7 +195,7 @@ impl Reader<'_> {
     }
 }
 
-/// `If` and `For` are the walker's business, and give nothing here.
+/// Gives nothing for an optional command that the module lacks, or for the steps that are the walker's business.
 pub fn lower(step: &Step, scope: &Scope<'_>) -> Result<Option<Op>, Flaw> {
     let read = Reader(scope);
     let expect = |awaited, timing, keep| {
@@ -202,8 +203,14 @@ pub fn lower(step: &Step, scope: &Scope<'_>) -> Result<Option<Op>, Flaw> {
     };
     let switch = |contact, state| read.word(state).map(|state: OnOff| Op::Switch(contact, state == OnOff::On));
     Ok(Some(match step {
-        Step::If { .. } | Step::For { .. } => return Ok(None),
-        Step::Command { command, fill, omit, args } => named_command(&read, command, fill, omit, args)?,
+        Step::If { .. } | Step::For { .. } | Step::Call { .. } => return Ok(None),
+        Step::Command { command, fill, omit, optional, args } => {
+            let is_optional = read.maybe(optional, Reader::truth)?.unwrap_or(false);
+            if is_optional && Skip::of_command(&read.name(command)?.trim().to_lowercase(), scope.subject).is_some() {
+                return Ok(None);
+            }
+            named_command(&read, command, fill, omit, args)?
+        }
         Step::Send { send } => Op::Send(read.bytes(send)?, None),
         Step::Text { text } => Op::Send(read.with(text, Datum::characters)?, None),
         Step::Expect { expect, within, after, source, ignoring, capture, golden } => Op::Expect(Expectation {
@@ -256,6 +263,9 @@ pub fn lower(step: &Step, scope: &Scope<'_>) -> Result<Option<Op>, Flaw> {
             let screens = std::iter::once(screen).chain(or).map(|screen| cells(screen, scope));
             Op::Look(Sight::Cells(screens.collect::<Result<_, _>>()?), read.keep(&None, golden)?)
         }
+        Step::CaptureScreen { name } => {
+            Op::Look(Sight::AnyCells, Keep { capture: Some(read.name(name)?), golden: None })
+        }
         Step::Lit { lit, solid, picture, capture, golden } => {
             let numbers = |value: &Value| {
                 value.to_items().unwrap_or_else(|_| vec![value.clone()]).iter().map(Value::to_int).collect()
@@ -288,7 +298,13 @@ pub fn lower(step: &Step, scope: &Scope<'_>) -> Result<Option<Op>, Flaw> {
                 read.keep(capture, golden)?,
             )
         }
-        Step::Press { press, hold } => Op::Press(read.key(press)?, read.maybe(hold, Reader::time)?),
+        Step::Press { press, hold, at_most } => {
+            let hold = Hold { time: read.maybe(hold, Reader::time)?, at_most: read.maybe(at_most, Reader::stretch)? };
+            if hold.time.zip(hold.at_most).is_some_and(|(time, at_most)| time >= at_most) {
+                return Err(Flaw::new("no rig could hold the key so exactly", "make `at-most` longer than `hold`"));
+            }
+            Op::Press(read.key(press)?, hold)
+        }
         Step::Release { release } => Op::Release(read.key(release)?),
         Step::Power { power } => match read.word(power)? {
             Supply::On => Op::Switch(Contact::Power, true),
@@ -297,20 +313,27 @@ pub fn lower(step: &Step, scope: &Scope<'_>) -> Result<Option<Op>, Flaw> {
         },
         Step::Override { r#override } => switch(Contact::Jumper, r#override)?,
         Step::Sensors { sensors } => switch(Contact::Sensors, sensors)?,
-        Step::Output { output, level, duty, frequency, source, window, golden } => {
+        Step::Output { output, level, duty, frequency, source, window, capture, golden } => {
             let (output, window) = (read.fixed(output, Value::to_byte)?, read.maybe(window, Reader::stretch)?);
             let level: Option<Level> = read.maybe(level, Reader::word)?;
             match (level, read.maybe(duty, Reader::range)?, read.maybe(frequency, Reader::range)?) {
-                (Some(level), None, None) => {
-                    Op::Level { output, level, window: window.unwrap_or(LEVEL_WINDOW), keep: read.keep(&None, golden)? }
-                }
-                (None, duty, frequency) if (duty.is_some() || frequency.is_some()) && golden.is_none() => Op::Pwm {
+                (Some(level), None, None) => Op::Level {
                     output,
-                    duty,
-                    frequency,
-                    window: window.unwrap_or(PWM_WINDOW),
-                    source: read.source(source)?,
+                    level,
+                    window: window.unwrap_or(LEVEL_WINDOW),
+                    keep: read.keep(capture, golden)?,
                 },
+                (None, duty, frequency)
+                    if (duty.is_some() || frequency.is_some()) && golden.is_none() && capture.is_none() =>
+                {
+                    Op::Pwm {
+                        output,
+                        duty,
+                        frequency,
+                        window: window.unwrap_or(PWM_WINDOW),
+                        source: read.source(source)?,
+                    }
+                }
                 _ => {
                     return Err(Flaw::new(
                         "an output is either steady or pulsed",

@@ -16,7 +16,7 @@ pub enum Op {
     Wait(Duration),
     Skip(String),
     Look(Sight, Keep),
-    Press(Key, Option<Duration>),
+    Press(Key, Hold),
     Release(Key),
     Switch(Contact, bool),
     PowerCycle,
@@ -95,6 +95,44 @@ pub enum Level {
     Any,
 }
 
+/// How long a key stays down.
+#[derive(Clone, Copy, Debug)]
+pub struct Hold {
+    /// None leaves it down until a later step releases it.
+    pub time: Option<Duration>,
+    /// The case means nothing if the key was down for longer.
+    pub at_most: Option<Duration>,
+}
+
+/// A fixture, or one key or output of it, that a verdict rests on. Each is shown to work before the first case.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum FixtureUse {
+    // The checks of the others may use the power switch, so it is first.
+    Power,
+    Screen,
+    Key(Key),
+    Output(u8),
+    Override,
+    Sensors,
+    SensorSwitch,
+    Fans,
+}
+
+impl FixtureUse {
+    pub fn fixture(self) -> Fixture {
+        match self {
+            Self::Power => Fixture::Power,
+            Self::Screen => Fixture::Screen,
+            Self::Key(_) => Fixture::Keys,
+            Self::Output(_) => Fixture::Outputs,
+            Self::Override => Fixture::Override,
+            Self::Sensors => Fixture::Sensors,
+            Self::SensorSwitch => Fixture::SensorSwitch,
+            Self::Fans => Fixture::Fans,
+        }
+    }
+}
+
 /// Where what a step saw goes.
 #[derive(Clone, Debug, Default)]
 pub struct Keep {
@@ -147,6 +185,7 @@ pub struct Packets {
 pub enum Sight {
     /// The cells of each screen that is right.
     Cells(Vec<Vec<u8>>),
+    AnyCells,
     Pixels {
         extents: Vec<(Extent, Vec<i64>)>,
         solid: bool,
@@ -173,7 +212,7 @@ impl Op {
     pub fn fixture(&self) -> Option<Fixture> {
         Some(match self {
             Self::Send(..) | Self::Expect(_) | Self::Assert(_) | Self::Wait(_) | Self::Skip(_) => return None,
-            Self::Look(Sight::Cells(_), _) => Fixture::Screen,
+            Self::Look(Sight::Cells(_) | Sight::AnyCells, _) => Fixture::Screen,
             Self::Look(Sight::Pixels { .. } | Sight::Glyph { .. }, _) => Fixture::ScreenPixels,
             Self::Look(Sight::Cursor { .. }, _) => Fixture::ScreenCursor,
             Self::Look(Sight::Light { .. }, _) => Fixture::ScreenLight,
@@ -188,6 +227,21 @@ impl Op {
         })
     }
 
+    /// The part of the rig that this step trusts. The override counts only at a power-up, which the planner follows.
+    pub fn relies_on(&self) -> Option<FixtureUse> {
+        match self {
+            Self::Look(Sight::Light { .. }, _) => None,
+            Self::Look(..) => Some(FixtureUse::Screen),
+            Self::Press(key, _) => Some(FixtureUse::Key(*key)),
+            Self::Switch(Contact::Power, _) | Self::PowerCycle => Some(FixtureUse::Power),
+            Self::Switch(Contact::Sensors, _) => Some(FixtureUse::SensorSwitch),
+            Self::Level { output, .. } | Self::Pwm { output, .. } => Some(FixtureUse::Output(*output)),
+            Self::Measure(procedure) if procedure.fixture() == Some(Fixture::Power) => Some(FixtureUse::Power),
+            Self::Measure(procedure) => procedure.key().map(FixtureUse::Key),
+            _ => None,
+        }
+    }
+
     /// Whether the module could make the step fail, by itself or against a golden.
     pub fn observes(&self, a_reply_is_documented: bool) -> bool {
         let has_golden = self.keep().is_some_and(|keep| keep.golden.is_some());
@@ -198,6 +252,7 @@ impl Op {
                 Self::Look(Sight::Pixels { extents, solid: false, picture: None }, _) => !extents.is_empty(),
                 Self::Look(Sight::Cursor { column: None, row: None, underline: None, block: None }, _) => false,
                 Self::Look(Sight::Light { on: None, brightness: None, contrast: None }, _) => false,
+                Self::Look(Sight::AnyCells, _) => false,
                 Self::Look(Sight::Glyph { rows, .. }, _) => rows.is_some(),
                 Self::Level { level, .. } => *level != Level::Any,
                 Self::Transaction(step) => step.ack != Ack::Any || step.data.is_some(),

@@ -3,19 +3,20 @@
 use super::{
     Scope, Skip, Steps, Suite,
     file::{CaseFile, Table},
+    profile_change::{account_for, with_built_in_profile},
     rehearsal::{Cost, Rehearsal, too_many_steps},
     walk,
 };
 use crate::{
     expr::{Datum, Value},
     guard::{Access, Permits},
-    model::Model,
+    model::{KEEPS, Model},
     rig::Outfit,
     source::{Flaw, Problem},
     units::Firmware,
 };
 use std::{
-    collections::{BTreeMap, HashSet},
+    collections::{BTreeMap, BTreeSet, HashSet},
     sync::Arc,
 };
 
@@ -130,13 +131,17 @@ impl PlannedCase {
     }
 
     fn rehearse(&mut self, subject: &Subject) -> Result<(), Flaw> {
-        let (mut scope, mut rehearsal) = (self.scope(subject), Rehearsal::new(subject));
+        let (mut scope, mut rehearsal) = (self.scope(subject), Rehearsal::new(subject, &self.suite));
         let [suite_setup, setup, steps] = self.body();
         [suite_setup, setup].into_iter().try_for_each(|steps| walk(steps, &mut scope, &mut rehearsal))?;
         rehearsal.observations = 0;
         walk(steps, &mut scope, &mut rehearsal)?;
         let observed = rehearsal.observations > 0;
         let mut dangling = rehearsal.ends_dangerously();
+        // No verdict rests on the tear-down.
+        let mut relies_on = std::mem::take(&mut rehearsal.relies_on);
+        relies_on.extend(self.suite.file.requires.relies_on().chain(self.file().requires.relies_on()));
+        let sent = std::mem::take(&mut rehearsal.sent);
         self.teardown().into_iter().try_for_each(|steps| walk(steps, &mut scope, &mut rehearsal))?;
         dangling |= rehearsal.ends_dangerously();
         let (skips, cost) = rehearsal.finish();
@@ -150,8 +155,26 @@ impl PlannedCase {
             return Err(Flaw::new("this case ends in the middle of a command", fix));
         }
         self.skips.extend(skips);
-        self.cost = cost;
+        self.cost = Cost { relies_on, ..cost };
+        if self.skips.is_empty() {
+            self.checks.retain(|check| could_fail_on(check, &sent, subject));
+        }
         Ok(())
+    }
+
+    /// Steps may make no sense without a fixture that the case requires, as when they count its sensors.
+    fn only_lacks_a_fixture(&self, subject: &Subject) -> bool {
+        let Subject { model, outfit, permits, found, .. } = subject;
+        let equipped = || {
+            Subject::new(
+                model.clone(),
+                subject.known_firmware(),
+                Outfit::complete(outfit.link),
+                permits.clone(),
+                *found,
+            )
+        };
+        self.skips.iter().any(|skip| matches!(skip, Skip::Fixture(_))) && self.clone().rehearse(&equipped()).is_ok()
     }
 
     fn misfit(&mut self, flaw: Flaw) {
@@ -167,6 +190,17 @@ impl PlannedCase {
             self.skips.truncate(1);
         }
     }
+}
+
+/// Whatever a case says, it cannot fail on a command that it never sends, or on a claim about the other link.
+fn could_fail_on(check: &str, sent: &BTreeSet<String>, subject: &Subject) -> bool {
+    let model = &subject.model;
+    let command = check.strip_prefix(KEEPS).unwrap_or(check);
+    let is_in_reach = match model.claims.iter().find(|claim| claim.name == check) {
+        Some(claim) => claim.untestable.is_none() && claim.link.is_none_or(|link| link == subject.outfit.link),
+        None => model.commands.contains_key(check),
+    };
+    is_in_reach && (sent.contains(command) || !model.commands.contains_key(command))
 }
 
 /// None if `where` rules out every row. A table may also be empty, for want of a fixture.
@@ -242,7 +276,9 @@ pub(super) fn expand(suite: &Arc<Suite>, index: usize, subject: &Subject) -> Vec
             let needs_suffix = file.each.is_some() && !file.name.contains('{');
             for row in rows {
                 let mut case = blank(row);
-                if let Err(flaw) = case.describe(subject, needs_suffix).and_then(|()| case.rehearse(subject)) {
+                if let Err(flaw) = case.describe(subject, needs_suffix).and_then(|()| case.rehearse(subject))
+                    && !case.only_lacks_a_fixture(subject)
+                {
                     case.misfit(flaw);
                 }
                 // Each further row would take as long to refuse.
@@ -275,10 +311,15 @@ pub struct Plan {
 impl Plan {
     pub fn new(suites: &[Arc<Suite>], subject: &Subject) -> Result<Self, Problem> {
         let mut cases = Vec::new();
+        let built_in = with_built_in_profile(subject);
         for suite in suites {
             let mut ids = HashSet::new();
             for index in 0..suite.file.cases.len() {
-                for case in expand(suite, index, subject) {
+                let mut rows = expand(suite, index, subject);
+                if let Some(built_in) = &built_in {
+                    account_for(&mut rows, expand(suite, index, built_in), &subject.model);
+                }
+                for case in rows {
                     admit_id(&case, &mut ids)?;
                     cases.push(case);
                 }

@@ -1,10 +1,10 @@
 //! A case gone through without a module, to learn what it needs, what it writes and how long it takes.
 
-use super::{Actor, Awaited, Contact, Op, Skip, Subject, Transaction, Truth};
+use super::{Actor, Awaited, Contact, FixtureUse, Hold, Op, Skip, Subject, Suite, Transaction, Truth};
 use crate::{
     expr::Value,
     guard::{Denial, Guard, Permission, Permits},
-    model::Reply,
+    model::{Command, Reply, Target},
     rig::{Fixture, Power},
     source::Flaw,
     units::{Baud, LinkKind, us},
@@ -34,6 +34,13 @@ pub struct Cost {
     pub not_restored: BTreeSet<String>,
     /// It looks at the screen.
     pub looks: bool,
+    /// It writes to memory, or turns Remember on.
+    pub needs_nvm: bool,
+    pub writes_customer_data: bool,
+    /// It sends a named command with its last bytes left off.
+    pub cuts_a_command_short: bool,
+    /// The parts of the rig that its verdict rests on.
+    pub relies_on: BTreeSet<FixtureUse>,
 }
 
 pub struct Rehearsal<'a> {
@@ -42,6 +49,12 @@ pub struct Rehearsal<'a> {
     guard: Guard,
     pub skips: Vec<Skip>,
     pub observations: usize,
+    /// The commands that have been sent, whole or in part.
+    pub sent: BTreeSet<String>,
+    pub relies_on: BTreeSet<FixtureUse>,
+    outputs_need_consent: bool,
+    needs_nvm: bool,
+    cuts_a_command_short: bool,
     looks: bool,
     goldens: BTreeSet<String>,
     steps: usize,
@@ -52,7 +65,7 @@ pub struct Rehearsal<'a> {
 }
 
 impl<'a> Rehearsal<'a> {
-    pub fn new(subject: &'a Subject) -> Self {
+    pub fn new(subject: &'a Subject, suite: &Suite) -> Self {
         let guard = Guard::new(subject, Permits::everything());
         let (skips, goldens) = Default::default();
         Self {
@@ -60,6 +73,11 @@ impl<'a> Rehearsal<'a> {
             guard,
             skips,
             observations: 0,
+            sent: BTreeSet::new(),
+            relies_on: BTreeSet::new(),
+            outputs_need_consent: suite.outputs_need_consent(),
+            needs_nvm: false,
+            cuts_a_command_short: false,
             looks: false,
             goldens,
             steps: 0,
@@ -71,6 +89,7 @@ impl<'a> Rehearsal<'a> {
 
     pub fn finish(mut self) -> (Vec<Skip>, Cost) {
         let skips = std::mem::take(&mut self.skips);
+        let writes_customer_data = !self.guard.changes.data.is_empty();
         self.guard.forget_partial();
         for bytes in [self.guard.wake()].into_iter().chain(self.guard.restoration()) {
             // Only the cost is wanted here. The runner reports a restoration that fails.
@@ -78,7 +97,21 @@ impl<'a> Rehearsal<'a> {
         }
         self.pass_bytes(CLOSING_BYTES, 0);
         let Guard { writes, left_at_default, not_restored, .. } = self.guard;
-        (skips, Cost { time: self.time, writes, left_at_default, not_restored, looks: self.looks })
+        let Self { time, looks, needs_nvm, cuts_a_command_short, relies_on, .. } = self;
+        (
+            skips,
+            Cost {
+                time,
+                writes,
+                left_at_default,
+                not_restored,
+                looks,
+                needs_nvm,
+                writes_customer_data,
+                cuts_a_command_short,
+                relies_on,
+            },
+        )
     }
 
     /// Whether a command is left half sent, in a way that the runner cannot finish safely.
@@ -98,7 +131,12 @@ impl<'a> Rehearsal<'a> {
         self.pass_bytes(bytes.len(), 0);
         for piece in self.guard.split(bytes) {
             let admitted = self.guard.admit(piece).inspect_err(|_| self.guard.forget_partial())?;
+            for (command, args) in &admitted.commands {
+                self.sent.insert(command.name.clone());
+                self.check_consent(command, args);
+            }
             for (permission, what) in &admitted.needs {
+                self.needs_nvm |= *permission == Permission::Nvm;
                 if !self.subject.permits.has(*permission) {
                     self.skips.push(Skip::Permission(*permission, format!(": {what}")));
                 }
@@ -118,6 +156,19 @@ impl<'a> Rehearsal<'a> {
             self.time += admitted.busy;
         }
         Ok(())
+    }
+
+    /// Outputs may drive anything. A fixture that watches one says that this one is wired for testing.
+    fn check_consent(&mut self, command: &Command, args: &[u8]) {
+        let Subject { model, outfit, permits, .. } = self.subject;
+        if !self.outputs_need_consent || command.acts_on != Some(Target::Outputs) || permits.has(Permission::Outputs) {
+            return;
+        }
+        let is_unwatched = |output| outfit.outputs.as_ref().is_some_and(|watched| !watched.contains(&output));
+        if !outfit.has(Fixture::Outputs, model) || command.output_number(args).is_some_and(is_unwatched) {
+            let why = format!(": {} switches an output or a fan", command.name);
+            self.skips.push(Skip::Permission(Permission::Outputs, why));
+        }
     }
 
     fn check_wiring(&mut self, op: &Op) {
@@ -170,7 +221,7 @@ impl<'a> Rehearsal<'a> {
     fn pass_time(&mut self, op: &Op) {
         match op {
             Op::Wait(time)
-            | Op::Press(_, Some(time))
+            | Op::Press(_, Hold { time: Some(time), .. })
             | Op::Level { window: time, .. }
             | Op::Pwm { window: time, .. } => self.time += *time,
             Op::PowerCycle | Op::Switch(Contact::Power, true) => self.time += Power::OFF_TIME + Power::BOOT_TIME,
@@ -193,6 +244,7 @@ impl Actor for Rehearsal<'_> {
     fn act(&mut self, op: &Op, span: Range<usize>) -> Result<Value, Flaw> {
         self.tick().map_err(|flaw| flaw.at(span.clone()))?;
         self.check_wiring(op);
+        self.relies_on.extend(op.relies_on());
         self.observations += usize::from(op.observes(self.reply.is_some()));
         self.pass_time(op);
         if let Some(name) = op.keep().and_then(|keep| keep.golden.as_ref())
@@ -204,6 +256,7 @@ impl Actor for Rehearsal<'_> {
             Op::Send(bytes, named) => {
                 self.skips.extend(named.as_ref().and_then(|command| Skip::of_command(&command.name, self.subject)));
                 let outcome = self.send(bytes);
+                self.cuts_a_command_short |= named.is_some() && !self.guard.is_idle();
                 self.note_denial(outcome).map_err(|flaw| flaw.at(span))?;
             }
             Op::Transaction(step) => {
@@ -213,6 +266,9 @@ impl Actor for Rehearsal<'_> {
             Op::Measure(procedure) => {
                 self.skips.extend(procedure.unmet(self.subject));
                 self.time += procedure.estimate();
+                // Procedures send the model's queries too, as they see fit.
+                let queries = self.subject.model.commands.values().filter(|command| command.reply.is_some());
+                self.sent.extend(queries.map(|command| command.name.clone()));
                 let (bytes, times) = procedure.sends();
                 let outcome = (0..times).try_for_each(|_| self.send(&bytes));
                 self.note_denial(outcome).map_err(|flaw| flaw.at(span))?;
@@ -230,10 +286,13 @@ impl Actor for Rehearsal<'_> {
             Op::PowerCycle => [false, true].into_iter().for_each(|on| self.guard.set_power(on)),
             _ => {}
         }
+        if self.guard.overridden {
+            self.relies_on.insert(FixtureUse::Override);
+        }
         Ok(Value::Pending)
     }
 
-    fn flawed(&mut self, flaw: Flaw, _: bool) -> Flaw {
+    fn flawed(&mut self, flaw: Flaw) -> Flaw {
         flaw
     }
 

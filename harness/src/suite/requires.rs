@@ -1,6 +1,6 @@
 //! What a case needs, and why it is skipped when that is lacking.
 
-use super::Subject;
+use super::{FixtureUse, Subject};
 use crate::{
     guard::Permission,
     model::Catalog,
@@ -59,6 +59,10 @@ pub enum Skip {
     Firmware(String),
     /// A step is valid for other models and not for this one.
     Misfit(String),
+    /// The built-in profile would run it, and the user's has taken away what it needs.
+    LeftOut(String),
+    /// The built-in profile would run it, and its steps do not fit the user's. The runner makes this an error.
+    Outdated(String),
     Fixture(Fixture),
     /// The fixture is there, but not wired to this key or output.
     Wiring(Fixture, String),
@@ -72,6 +76,7 @@ impl Skip {
     pub fn missing(&self) -> String {
         match self {
             Self::Model(_) | Self::Misfit(_) => "model".into(),
+            Self::LeftOut(_) | Self::Outdated(_) => "profile".into(),
             Self::Link(_) => "link".into(),
             Self::Firmware(_) => "firmware".into(),
             Self::Fixture(fixture) | Self::Wiring(fixture, _) => fixture.name(),
@@ -85,13 +90,13 @@ impl Skip {
             Self::Fixture(fixture) => format!("needs the fixture `{}`", fixture.name()),
             Self::Permission(permission, why) => format!("needs --allow {permission}{why}"),
             Self::Model(why) | Self::Link(why) | Self::Firmware(why) | Self::Misfit(why) => why.clone(),
-            Self::Wiring(_, why) | Self::Unsafe(why) => why.clone(),
+            Self::Wiring(_, why) | Self::Unsafe(why) | Self::LeftOut(why) | Self::Outdated(why) => why.clone(),
         }
     }
 
     /// No fixture or permission would make the case run on this module.
     pub fn is_inherent(&self) -> bool {
-        matches!(self, Self::Model(_) | Self::Link(_) | Self::Firmware(_) | Self::Misfit(_))
+        !matches!(self, Self::Fixture(_) | Self::Wiring(..) | Self::Permission(..) | Self::Unsafe(_))
     }
 
     pub(super) fn of_link(link: LinkKind, subject: &Subject) -> Option<Self> {
@@ -126,6 +131,11 @@ impl Requires {
             Some(name) => Err(Flaw::unknown("command", name, catalog.checkable()).at(name.span())),
             None => Ok(()),
         }
+    }
+
+    /// The fixtures that no step works, but on whose presence a case's expectations rest.
+    pub fn relies_on(&self) -> impl Iterator<Item = FixtureUse> {
+        [FixtureUse::Sensors, FixtureUse::Fans].into_iter().filter(|it| self.fixtures.contains(&it.fixture()))
     }
 
     pub fn unmet(&self, subject: &Subject) -> Vec<Skip> {

@@ -25,9 +25,19 @@ impl<'a> Scope<'a> {
         Self { subject, suite, locals: parameters.into(), depth: Cell::new(0), lookups: Cell::new(0) }
     }
 
-    pub fn set(&mut self, name: &str, value: Value) {
-        self.locals.retain(|(known, _)| known != name);
+    pub fn suite(&self) -> &'a Suite {
+        self.suite
+    }
+
+    /// Gives the value that the name had before.
+    pub fn set(&mut self, name: &str, value: Value) -> Option<Value> {
+        let earlier = self.unset(name);
         self.locals.push((name.into(), value));
+        earlier
+    }
+
+    pub fn unset(&mut self, name: &str) -> Option<Value> {
+        self.locals.extract_if(.., |(known, _)| known == name).last().map(|(_, value)| value)
     }
 }
 
@@ -36,8 +46,9 @@ impl Names for Scope<'_> {
         if let Some((_, value)) = self.locals.iter().rfind(|(known, _)| known == name) {
             return Ok(value.clone());
         }
-        let values = &self.suite.file.values;
-        if let Some(datum) = values.get(name) {
+        let own = self.suite.file.values.get(name);
+        let included = || self.suite.libraries.iter().rev().find_map(|library| library.values().get(name));
+        if let Some(datum) = own.or_else(included) {
             let depth = self.depth.get();
             self.lookups.set(if depth == 0 { 0 } else { self.lookups.get() + 1 });
             if depth >= MAX_DEPTH || self.lookups.get() > MAX_LOOKUPS {
@@ -47,13 +58,15 @@ impl Names for Scope<'_> {
                 ));
             }
             self.depth.set(depth + 1);
-            let value = datum.value(self).map_err(|flaw| flaw.at(datum.span()));
+            // A flaw in an included value is shown where the suite uses it.
+            let value = datum.value(self).map_err(|flaw| if own.is_some() { flaw.at(datum.span()) } else { flaw });
             self.depth.set(depth);
             return value;
         }
         let given = [&self.subject.values, &self.subject.model.values];
         given.iter().find_map(|values| (*values).get(name).cloned()).ok_or_else(|| {
-            let own = self.locals.iter().map(|(known, _)| known).chain(values.keys());
+            let included = self.suite.libraries.iter().flat_map(|library| library.values().keys());
+            let own = self.locals.iter().map(|(known, _)| known).chain(self.suite.file.values.keys()).chain(included);
             Flaw::unknown(
                 "value",
                 name,

@@ -2,7 +2,7 @@
 //! these pass for a step that does not fit that model.
 
 use super::{
-    Steps,
+    Steps, Suite,
     step::{Step, Writing},
 };
 use crate::{
@@ -12,10 +12,11 @@ use crate::{
 };
 use std::collections::BTreeMap;
 
-pub fn check(steps: &Steps, catalog: &Catalog) -> Result<(), Flaw> {
+pub fn check(steps: &Steps, suite: &Suite, catalog: &Catalog) -> Result<(), Flaw> {
     steps.iter().try_for_each(|step| match &step.value {
-        Step::If { then, r#else, .. } => check(then, catalog).and_then(|()| check(r#else, catalog)),
-        Step::For { steps, .. } => check(steps, catalog),
+        Step::If { then, r#else, .. } => check(then, suite, catalog).and_then(|()| check(r#else, suite, catalog)),
+        Step::For { steps, .. } => check(steps, suite, catalog),
+        Step::Call { call, .. } => suite.routine(call).map(drop).map_err(|flaw| flaw.at(call.span())),
         Step::Text { text } => is_ascii(text).map_err(|flaw| flaw.at(text.span())),
         Step::Screen { screen, or, .. } => screen.iter().chain(or.iter().flatten()).try_for_each(|writing| {
             match &writing.value {

@@ -23,6 +23,17 @@ pub enum Step {
         fill: Option<Given>,
         /// Leaves this many bytes off the end.
         omit: Option<Given>,
+        /// Passes over the step if the module does not have this command on this link.
+        optional: Option<Given>,
+        #[serde(default)]
+        #[schemars(skip)]
+        args: BTreeMap<String, Given>,
+    },
+    /// Takes the steps of a routine. Further keys of the step are values for the routine to use.
+    #[schemars(extend("additionalProperties" = { "$ref": "#/definitions/Value" }))]
+    Call {
+        /// Its name under [routines], here or in an included file.
+        call: At<String>,
         #[serde(default)]
         #[schemars(skip)]
         args: BTreeMap<String, Given>,
@@ -110,6 +121,12 @@ pub enum Step {
         /// Compares the screen with the golden of this name.
         golden: Option<Given>,
     },
+    /// Reads the screen, whatever it shows.
+    CaptureScreen {
+        /// Keeps the code of each cell under this name, row after row.
+        #[serde(rename = "capture-screen")]
+        name: Given,
+    },
     /// Checks the box around the lit pixels of custom glyphs and solid cells.
     Lit {
         /// The measures to check. Each is a number, or a list of the numbers that are right.
@@ -152,6 +169,9 @@ pub enum Step {
         press: Given,
         /// Releases it after this long.
         hold: Option<Given>,
+        /// The longest that it may really be held. If the rig holds it longer, the case is tried again.
+        #[serde(rename = "at-most")]
+        at_most: Option<Given>,
     },
     /// Opens a key.
     Release {
@@ -187,6 +207,8 @@ pub enum Step {
         source: Option<Given>,
         /// How long to watch.
         window: Option<Given>,
+        /// Keeps "high", "low" or "pulses" under this name.
+        capture: Option<Given>,
         /// Compares a steady level with the golden of this name.
         golden: Option<Given>,
     },

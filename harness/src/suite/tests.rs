@@ -182,7 +182,7 @@ fn every_command_and_every_testable_claim_has_a_case() {
         for (at, command) in model.commands.values().enumerate() {
             let has =
                 |pick: fn(&CommandCover) -> &Cover| by_link.iter().any(|it| !pick(&it.commands[at]).cases.is_empty());
-            unchecked.extend((!has(|it| &it.framing)).then(|| format!("framing of {}", command.name)));
+            unchecked.extend((!has(|it| &it.framing.takes_no_more)).then(|| format!("framing of {}", command.name)));
             unchecked.extend((!has(|it| &it.effect)).then(|| format!("effect of {}", command.name)));
         }
         for (at, claim) in model.claims.iter().enumerate().filter(|(_, claim)| claim.untestable.is_none()) {
@@ -198,9 +198,11 @@ fn coverage_says_what_a_bare_cable_cannot_check() {
     let coverage = Coverage::of(&Plan::new(&BUILT_IN, &subject).unwrap(), &subject);
     let command = coverage.commands.iter().find(|command| command.name == "set-cursor").unwrap();
     assert_eq!(
-        (command.framing.cases.len(), command.effect.why_not.as_deref()),
+        (command.framing.both.cases.len(), command.effect.why_not.as_deref()),
         (4, Some("needs the fixture `screen`"))
     );
+    let search = coverage.commands.iter().find(|command| command.name == "one-wire-search").unwrap();
+    assert_eq!(search.effect.why_not.as_deref(), Some("needs the fixture `sensors`"));
     let alone = Coverage::of(&Plan::new(&BUILT_IN[..1], &subject).unwrap(), &subject);
     assert_eq!(alone.claims[0].cover.why_not.as_deref(), Some(NO_CASE));
 }

@@ -64,7 +64,11 @@ fn of_a_command(build: &Build, op: Op, length: usize, conduct: &Conduct) -> Vec<
         (MissingByte, length > 0),
         (Ignored, true),
         (Forgotten, is_remembered),
-        (AlwaysSaved, is_remembered && !conduct.always_saves),
+        // One reading of the VK204-25's manual has FE 59 always save.
+        (
+            AlwaysSaved,
+            is_remembered && !conduct.always_saves && (op, build.kind) != (Op::Brightness { save: false }, Kind::Vk204),
+        ),
         (Hang, true),
         (LockLeak, build.kind.lock_bits().commands != 0 && !matches!(op, Op::Lock { .. })),
         (Swapped, length > 1),

@@ -82,6 +82,15 @@ fn clear_one_wire_flag<const BIT: u8>(op: Op, args: &mut [u8]) {
     }
 }
 
+fn add_to_the_earlier_lock(op: Op, _: &[u8], firmware: &mut Firmware, _: &mut Memory) {
+    if matches!(op, Op::Lock { .. }) {
+        if firmware.settings.lock != 0 {
+            firmware.settings.lock |= firmware.symptoms.earlier_lock;
+        }
+        firmware.symptoms.earlier_lock = firmware.settings.lock;
+    }
+}
+
 #[rustfmt::skip]
 pub const DEFECTS: &[Defect] = &[
     defect("slow-crystal", "the crystal is 4 % slow", on_serial, Act::Build(|it| it.assume.crystal_error = -4.0)),
@@ -97,6 +106,11 @@ pub const DEFECTS: &[Defect] = &[
     defect("general-call", "it answers the general call", later_on_i2c, Act::Build(|it| it.figures.answers_general_call = true)),
     defect("address-bit-ignored", "it answers a second address too", on_i2c, Act::Build(|it| it.figures.address_mask = 0xDE)),
     defect("short-reply-buffer", "15 bytes of replies wait for I²C", later_on_i2c, Act::Build(|it| it.figures.i2c_replies = 15)),
+    defect("long-reply-buffer", "32 bytes of replies wait for I²C", later_on_i2c, Act::Build(|it| it.figures.i2c_replies = 32)),
+    defect("idle-reads-ff", "an I²C read with nothing to give is FF", on_i2c, Act::Build(|it| it.figures.i2c_idle_byte = 0xFF)),
+    defect("one-byte-reads", "an I²C read ends after one byte", on_i2c, Act::Build(|it| it.figures.i2c_bytes_per_read = 1)),
+    defect("start-ends-command", "a new I²C transaction drops a half-sent command", on_i2c, Act::Build(|it| it.figures.start_ends_a_command = true)),
+    defect("acks-while-storing", "it acknowledges and loses bytes while it writes to memory", on_i2c, Act::Build(|it| it.figures.acks_while_storing = true)),
 
     defect("long-debounce", "a debounce step is 25 % long", keys, Act::Build(|it| it.assume.debounce_step = Time(us(8192)))),
     defect("short-debounce", "a debounce step is 25 % short", keys, Act::Build(|it| it.assume.debounce_step = Time(us(4915)))),
@@ -104,6 +118,10 @@ pub const DEFECTS: &[Defect] = &[
     defect("wrong-default-debounce", "the debounce setting is 4 at power-up", keys, Act::Boot(|it, _| it.settings.debounce = it.settings.debounce.min(4))),
     defect("short-key-buffer", "the key buffer holds nine", keys, Act::Build(|it| it.figures.buffered_keys = 9)),
     defect("long-key-buffer", "the key buffer holds eleven", keys, Act::Build(|it| it.figures.buffered_keys = 11)),
+    defect("no-key-buffer", "the key buffer holds one", keys, Act::Build(|it| it.figures.buffered_keys = 1)),
+    defect("no-debounce", "a key is read at once", keys, Act::Build(|it| it.assume.debounce_step = Time::default())),
+    defect("shifted-keys", "every key gives a code that is two too high", keys, Act::Key(|code| Some(code.wrapping_add(2)))),
+    defect("polled-keys-repeat", "a held key repeats into the key buffer", |it| keys(it) && !usb(it), Act::Build(|it| it.figures.polled_keys_repeat = true)),
     defect("early-repeat", "a held key repeats after 300 ms", keys_on_serial, Act::Build(|it| it.figures.repeat_delay = ms(300))),
     defect("slow-repeat", "a held key repeats three times a second", keys_on_serial, Act::Build(|it| it.figures.repeat_period = ms(333))),
     defect("dead-key", "the key with the code Q does nothing", keys, Act::Key(|code| (code != b'Q').then_some(code))),
@@ -112,28 +130,44 @@ pub const DEFECTS: &[Defect] = &[
     defect("no-more-keys-bit", "a poll never says that more keys wait", keys_on_serial, Act::Reply(|op, reply| reply.iter_mut().filter(|_| op == Op::PollKey).for_each(|code| *code &= 0x7F))),
 
     defect("text-bit-lost", "bit 7 of each character is stuck low", always, Act::Text(|byte| Some(byte & 0x7F))),
+    defect("text-case-lost", "lower-case letters print as capitals", always, Act::Text(|byte| Some(byte.to_ascii_uppercase()))),
     defect("last-glyph-unprinted", "the code 07 prints nothing", always, Act::Text(|byte| (byte != 7).then_some(byte))),
     defect("space-unprinted", "a space prints nothing", always, Act::Text(|byte| (byte != b' ').then_some(byte))),
     defect("no-backspace", "a backspace does nothing", later, Act::Text(|byte| (byte != 0x08).then_some(byte))),
     defect("no-form-feed", "a form feed does nothing", later, Act::Text(|byte| (byte != 0x0C).then_some(byte))),
     defect("crossed-line-ends", "line feed and carriage return change places", later, Act::Text(|byte| Some(if b"\n\r".contains(&byte) { byte ^ 7 } else { byte }))),
     defect("clear-leaves-last-cell", "a clear leaves a mark in the last cell", always, Act::After(|op, _, it, _| it.screen.cells.last_mut().into_iter().filter(|_| op == Op::Clear).for_each(|cell| *cell = b'.'))),
+    defect("clear-misses-home", "a clear leaves the cursor in column 2", usb, Act::After(|op, _, it, _| if op == Op::Clear { it.screen.column = 1 })),
+    defect("cursor-stops-at-end", "a column past the end means the last one", |it| !usb(it), Act::After(|op, args, it, _| if op == Op::Goto && usize::from(args[0]) > it.screen.columns { it.screen.go_to(it.screen.columns as u8, args[1]) })),
+    defect("cursors-linked", "turning the underline off turns the block off too", usb, Act::After(|op, _, it, _| it.settings.block &= op != Op::Underline(false))),
+    defect("blank-banks", "banks 1 to 4 come with blank glyphs", |it| !usb(it), Act::After(|op, args, it, _| if op == Op::LoadBank && args[0] > 0 { it.glyphs = Default::default() })),
     defect("fast-timer", "the light's minutes last 50 s", always, Act::Build(|it| it.figures.minute = ms(50_000))),
+    defect("timer-lost-at-boot", "a remembered timer does not run after power-up", |it| !usb(it), Act::Boot(|it, _| it.settings.light = it.settings.light.map(|_| 0))),
+    defect("startup-output-at-once", "saving an output's startup state switches it", always, Act::After(|op, _, it, memory| if op == Op::StartupOutput { it.settings.outputs = memory.settings.outputs })),
+    defect("slow-tachometer", "readings of a fan less than 5 s apart are erratic", usb, Act::Build(|it| it.figures.fan_reading_interval = ms(5000))),
     defect("crossed-outputs", "outputs 2 and 3 change places", |it| it.kind.outputs() > 2, Act::Before(|op, args| if let (Op::Output(_), [number @ (2 | 3)]) = (op, args) { *number ^= 1 })),
 
     defect("stuck-memory-bit", "one bit of the customer data is stuck high", later, Act::After(|op, _, _, memory| memory.customer_data[11] |= u8::from(op == Op::WriteData) << 5)),
     defect("fe-in-data", "FE in customer data is stored as FF", later, Act::Before(|op, args| args.iter_mut().filter(|byte| op == Op::WriteData && **byte == 0xFE).for_each(|byte| *byte = 0xFF))),
+    defect("startup-screen-overruns", "the last character of the startup screen lands in the customer data", later, Act::After(|op, args, _, memory| if let (Op::Startup, [.., last]) = (op, args) { memory.customer_data[0] = *last })),
+    defect("contrast-overruns", "a saved contrast lands in the serial number", usb, Act::After(|op, args, _, memory| if op == (Op::Contrast { save: true }) { memory.serial_number = Some([args[0], 0]) })),
+    defect("glyphs-remembered", "with Remember on, a new glyph is saved", always, Act::After(|op, _, it, memory| if op == Op::DefineGlyph && it.remember { memory.banks[0] = it.glyphs })),
     defect("serial-number-rewritten", "the serial number can be set again", usb, Act::After(|op, args, _, memory| if let (Op::WriteSerialNumber, &[first, second]) = (op, args) { memory.serial_number = Some([first, second]) })),
     defect("remember-at-boot", "Remember is on at power-up", on_serial, Act::Boot(|it, _| it.remember = true)),
     defect("startup-glyphs-unloaded", "the startup glyphs are blank at power-up", always, Act::Boot(|it, _| it.glyphs = Default::default())),
     defect("override-ignored", "the override jumper does nothing", locks, Act::Boot(|it, memory| (it.settings, it.overridden) = (memory.settings.clone(), false))),
     defect("override-keeps-lock", "the override jumper leaves the lock on", locks, Act::Boot(|it, memory| it.settings.lock = memory.settings.lock)),
+    defect("override-keeps-brightness", "the override jumper leaves the brightness as saved", locks, Act::Boot(|it, memory| it.settings.brightness = memory.settings.brightness)),
+    defect("override-frees-rate", "FE 39 works while the override jumper is on", |it| locks(it) && on_serial(it), Act::Boot(|it, _| it.overridden = false)),
 
     defect("dead-speed-lock", "the speed lock does nothing", later, Act::Locks(|level, it| level & !it.kind.lock_bits().speed)),
     defect("dead-setting-lock", "the setting lock does nothing", locks, Act::Locks(|level, it| level & !it.kind.lock_bits().settings)),
     defect("dead-command-lock", "the command lock does nothing", locks, Act::Locks(|level, it| level & !it.kind.lock_bits().commands)),
     defect("dead-display-lock", "the display lock does nothing", later, Act::Locks(|level, it| level & !it.kind.lock_bits().display)),
     defect("locks-do-not-combine", "only the lowest bit of a lock level counts", locks, Act::Locks(|level, _| level & level.wrapping_neg())),
+    defect("combined-locks-ignored", "a lock level with several bits does nothing", locks, Act::Locks(|level, _| if level.is_power_of_two() { level } else { 0 })),
+    defect("locks-add-up", "a new lock level is added to the old one", locks, Act::After(add_to_the_earlier_lock)),
+    defect("lock-key-unchecked", "the lock's key may be anything", later, Act::Before(|op, args| if let (Op::Lock { .. }, [key @ .., _]) = (op, args) && key.len() == 2 { key.copy_from_slice(&[0xF5, 0xA0]) })),
     defect("lock-key-half-checked", "the second byte of the lock's key may be anything", later, Act::Before(|op, args| if let (Op::Lock { .. }, [_, second, _]) = (op, args) { *second = 0xA0 })),
 
     defect("one-wire-no-reset", "a 1-Wire transaction ignores its reset flag", one_wire, Act::Before(clear_one_wire_flag::<0>)),

@@ -24,6 +24,8 @@ const STRAY_BYTE: u8 = 0x06;
 pub struct Symptoms {
     pub hung: bool,
     pub next_babble: Option<Duration>,
+    /// The lock level before the last lock command.
+    pub earlier_lock: u8,
     flaky_calls: u64,
 }
 

@@ -3,12 +3,15 @@
 use crate::{
     emulator::{Build, Kind},
     guard::{Permission, Permits},
-    record::Verdict::*,
-    rig::{Camera, RigError, View},
+    model::{Command, Model, Parsed, Stream},
+    record::{Happening, Verdict::*},
+    rig::{Camera, Fixture, Light, RigError, View},
     runner::Journals,
-    testing::{BUILT_IN, Trial, assuming, cases, every_build, faulty, lk204},
+    suite::PlannedCase,
+    testing::{BUILT_IN, Ran, Trial, assuming, built_in, cases, every_build, faulty, lk204, model},
     units::LinkKind::{I2c, Serial},
 };
+use std::{collections::BTreeSet, sync::Arc};
 
 /// Changes everything that has to be put back.
 pub const UPHEAVAL: &str = r#"
@@ -108,9 +111,10 @@ fn everything_is_put_back_however_a_case_ends() {
                     "signal" => interrupt.raise(),
                     _ => {}
                 }
-                Ok(View { cells: vec![if ending == "failure" { b'x' } else { b' ' }; 80], ..View::default() })
+                let light = Light { on: ending != "failure", brightness: 0, contrast: 0 };
+                Ok(View { light: Some(light), ..View::default() })
             })));
-            let ran = trial.run(&cases(&[&format!("{UPHEAVAL}, {{ screen = [] }}, {{ wait = \"1s\" }}")]));
+            let ran = trial.run(&cases(&[&format!("{UPHEAVAL}, {{ light = {{ on = true }} }}, {{ wait = \"1s\" }}")]));
             assert_eq!(
                 (ran.verdicts(), &ran.ending.errors, journals.pending().len()),
                 (vec![verdict], &vec![], 0),
@@ -136,7 +140,160 @@ fn customer_data_that_cannot_be_read_is_not_overwritten() {
     for link in [Serial, I2c] {
         let mut trial = Trial::bare(faulty(lk204(link), "dropped-reply:35"));
         let ran = trial.run(&cases(&[r#"{ command = "write-customer-data", fill = "lowest" }, { silence = "1ms" }"#]));
-        assert_eq!((ran.verdicts(), &trial.bench.status()["nvm-writes"]), (vec![Error], &0.into()));
+        assert_eq!((ran.verdicts(), &trial.bench.status()["nvm-writes"]), (vec![Skipped], &0.into()));
+    }
+}
+
+#[test]
+fn a_module_of_the_earlier_command_set_is_not_written_to_and_fails_only_the_cases_about_fe_35() {
+    let mut trial = Trial::full(assuming(lk204(Serial), &["earlier-command-set"]));
+    let ran = trial.run(&BUILT_IN);
+    assert_eq!(trial.bench.status()["nvm-writes"], 0);
+    assert!(ran.ending.warnings[0].contains("has the earlier command set"), "{:?}", ran.ending.warnings);
+    let is_about_it = |problem: &String| problem.contains("customer");
+    assert!(!ran.verdicts().contains(&Error) && ran.problems().iter().all(is_about_it), "{:#?}", ran.problems());
+    assert!(ran.verdicts().contains(&Fail));
+}
+
+#[test]
+fn a_reply_to_fe_35_that_is_one_byte_short_stops_only_the_writing_of_customer_data() {
+    for link in [Serial, I2c] {
+        let mut trial = Trial::bare(faulty(lk204(link), "short-reply:35"));
+        let ran = trial.run(&cases(&[
+            r#"{ command = "write-customer-data", fill = "lowest" }, { silence = "1ms" }"#,
+            r#"{ command = "save-contrast", contrast = 1 }, { silence = "1ms" }"#,
+        ]));
+        assert_eq!(ran.verdicts(), [Skipped, Pass]);
+        assert_as_new(&trial);
+    }
+}
+
+#[test]
+fn a_write_that_damages_the_customer_data_fails_and_the_data_is_put_back() {
+    for link in [Serial, I2c] {
+        let mut trial = Trial::full(faulty(lk204(link), "startup-screen-overruns"));
+        trial.permits = Permits::new(&[Permission::Nvm], None);
+        let ran = trial.run(&built_in(&["persistence"]));
+        let problems = ran.problems();
+        assert!(ran.verdicts().contains(&Fail) && ran.ending.complete, "{problems:?}");
+        assert!(problems.iter().all(|problem| problem.contains("the customer data was damaged")), "{problems:?}");
+        assert_as_new(&trial);
+    }
+}
+
+#[test]
+fn damage_that_only_the_restoring_does_is_found_too() {
+    let mut trial = Trial::bare(faulty(lk204(Serial), "startup-screen-overruns"));
+    let ran = trial
+        .run(&cases(&[r#"{ command = "set-startup-screen", text = "{repeat([0xFF], 80)}" }, { silence = "1ms" }"#]));
+    assert!(ran.verdicts() == [Fail] && ran.reason(0).starts_with("once the settings"), "{:?}", ran.problems());
+    assert_as_new(&trial);
+}
+
+#[test]
+fn a_damaged_serial_number_fails_and_is_said_to_be_lost() {
+    let mut trial = Trial::bare(faulty(Build::new(Kind::Usb, Serial), "contrast-overruns"));
+    let ran = trial.run(&cases(&[r#"{ command = "save-contrast", contrast = 1 }, { silence = "1ms" }"#]));
+    assert!(ran.verdicts() == [Fail] && ran.ending.memory.not_restored.contains("serial number"));
+}
+
+/// Every command that a run sent, with its arguments.
+fn commands_sent(ran: &Ran, model: &Model) -> Vec<(Arc<Command>, Vec<u8>)> {
+    let mut sent = Vec::new();
+    for transcript in ran.cases.iter().map(|case| &case.transcript).chain([&ran.ending.opening]) {
+        let mut stream = Stream::Idle;
+        for event in transcript {
+            let Happening::Tx(bytes) = &event.what else { continue };
+            for byte in &bytes.0 {
+                if let Parsed::Complete(command, args) = stream.push(model, *byte) {
+                    sent.push((command, args));
+                }
+            }
+        }
+    }
+    sent
+}
+
+#[test]
+fn no_built_in_case_switches_an_output_or_a_fan_without_consent() {
+    let switched = |build: &Build, allow: &[Permission], watched: Option<Vec<u8>>| {
+        let mut trial = Trial::full(build.clone());
+        trial.permits = Permits::new(allow, None);
+        if watched.is_none() {
+            trial.station.outfit.fixtures.retain(|fixture| !matches!(fixture, Fixture::Outputs | Fixture::Pwm));
+        }
+        trial.station.outfit.outputs = watched;
+        let sent = commands_sent(&trial.run(&BUILT_IN), &model(build.kind.name()));
+        // The opcodes are spelled out, so that a command which the profile fails to mark is noticed.
+        let opcodes: &[u8] =
+            if build.kind == Kind::Usb { &[0x56, 0x57, 0xC0, 0xC3, 0xC4, 0xC5] } else { &[0x56, 0x57, 0xC3] };
+        Vec::from_iter(sent.into_iter().filter(|(command, _)| opcodes.contains(&command.code[0])))
+    };
+    for build in every_build().filter(|build| build.wiring == Serial) {
+        assert_eq!(switched(&build, &[Permission::Nvm, Permission::Irreversible], None).len(), 0);
+        assert_ne!(switched(&build, &[Permission::Outputs], None).len(), 0);
+        let with_one_watched = switched(&build, &[Permission::Nvm], Some(vec![1]));
+        let numbers = BTreeSet::from_iter(with_one_watched.iter().filter_map(|(it, args)| it.output_number(args)));
+        // A command that is sent short takes the next FE for its number, and there is no such output.
+        assert_eq!(numbers, BTreeSet::from([1, 0xFE]), "{}", build.kind.name());
+    }
+}
+
+#[test]
+fn a_brightness_that_may_be_saved_needs_permission() {
+    let mut trial = Trial::full(faulty(Build::new(Kind::Vk204, Serial), "always-saved:59"));
+    trial.permits = Permits::default();
+    assert_eq!(trial.run(&BUILT_IN).problems(), [""; 0]);
+    assert_eq!(trial.bench.status()["nvm-writes"], 0);
+    trial.permits = Permits::new(&[Permission::Nvm], None);
+    assert_eq!(trial.run(&BUILT_IN).problems(), [""; 0]);
+    assert_as_new(&trial);
+}
+
+#[test]
+fn leaving_out_the_sweeps_spares_a_firmware_that_saves_more_than_its_manual_says() {
+    let writes = |is_wanted: fn(&PlannedCase) -> bool| {
+        let faults = ["always-saved:50", "always-saved:99"].map(|name| name.parse().unwrap());
+        let mut trial = Trial::bare(lk204(Serial).with_faults(&faults));
+        trial.permits = Permits::default();
+        let plan = trial.plan(&BUILT_IN);
+        trial.run_some(&plan, is_wanted);
+        trial.bench.status()["nvm-writes"].as_u64().unwrap()
+    };
+    assert!(writes(|_| true) > 500);
+    assert!(writes(|case| !case.tags().any(|tag| tag == "sweep")) <= 16);
+}
+
+#[test]
+fn the_banks_that_cannot_be_put_back_are_saved_only_if_that_is_allowed() {
+    for kind in [Kind::Pk202, Kind::Lk204] {
+        let mut trial = Trial::full(Build::new(kind, Serial));
+        trial.permits = Permits::new(&[Permission::Nvm], None);
+        let sent = commands_sent(&trial.run(&BUILT_IN), &model(kind.name()));
+        let banks = BTreeSet::from_iter(sent.iter().filter(|(it, _)| it.code == [0xC1]).map(|(_, args)| args[0]));
+        assert_eq!(banks, BTreeSet::from([0]));
+    }
+}
+
+#[test]
+fn a_module_is_put_back_though_the_journal_can_no_longer_be_written() {
+    for link in [Serial, I2c] {
+        let (mut trial, state) = (Trial::full(lk204(link)), tempfile::tempdir().unwrap());
+        let folder = state.path().join("journal");
+        trial.options.journals = Some(Journals::within(Some(folder.clone()), "port".into()));
+        // Root can write to a read-only folder, so a file takes the folder's place.
+        trial.station.fixtures.camera = Some(Box::new(Looks(move || {
+            std::fs::remove_dir_all(&folder).and_then(|()| std::fs::write(&folder, "")).unwrap();
+            Ok(View { light: Some(Light { on: true, brightness: 0, contrast: 0 }), ..View::default() })
+        })));
+        let ran = trial.run(&cases(&[
+            &format!("{UPHEAVAL}, {{ light = {{ on = true }} }}"),
+            r#"{ command = "save-contrast", contrast = 1 }, { silence = "1ms" }"#,
+            r#"{ silence = "1ms" }"#,
+        ]));
+        assert_eq!((ran.verdicts(), &ran.ending.errors), (vec![Pass, Error, Pass], &vec![]));
+        assert!(ran.ending.warnings[0].contains("could not be removed"));
+        assert_as_new(&trial);
     }
 }
 

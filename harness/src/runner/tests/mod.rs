@@ -5,5 +5,8 @@ mod false_alarms;
 mod harm;
 mod isolation;
 mod measuring;
+mod profiles;
+mod reach;
 mod recovery;
 mod steps;
+mod trust;

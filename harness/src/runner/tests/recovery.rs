@@ -4,13 +4,13 @@ use super::harm::{UPHEAVAL, assert_as_new};
 use crate::{
     emulator::{Build, Kind, Line},
     guard::Access,
-    model::{Nvm, Role},
+    model::{Nvm, Role, Target},
     rig::{I2cBus, Link, Payload, RigError, Transfer, Transferred},
     runner::{
         Applied, Journals, Search, Trouble, apply_journal, find,
         search::{PROBE, sweep_rates},
     },
-    testing::{CATALOG, Trial, cases, lk204, seeded},
+    testing::{CATALOG, Trial, assuming, cases, lk204, seeded},
     units::{
         I2cAddress,
         LinkKind::{I2c, Serial},
@@ -121,7 +121,7 @@ fn a_run_cut_off_after_any_i2c_byte_is_undone_from_its_journal() {
             with_a_journal += 1;
             let applied = apply_journal(&mut trial.station, &CATALOG, &path, false)
                 .unwrap_or_else(|error| panic!("{writes}: {error}"));
-            assert!(matches!(applied, Applied::Restored(_)) && !path.exists(), "{writes}");
+            assert!(matches!(applied, Applied::Restored { .. }) && !path.exists(), "{writes}");
         }
         let status = trial.bench.status();
         let wanted = serde_json::json!(["8bit:0x50", 0, Hex("unit 0001 rev. B".into()), false]);
@@ -160,6 +160,16 @@ fn one_modules_journal_is_not_applied_to_another() {
     }
 }
 
+#[test]
+fn a_module_of_the_earlier_command_set_is_moved_back_with_its_own_code() {
+    // The manual's code for 19200 baud puts it at about 5900.
+    let mut trial = after(assuming(lk204(Serial), &["earlier-command-set"]), &hex("FE 39 33"));
+    let found = find(&mut trial.station, &CATALOG, &Search { reset: true, ..Search::default() }).unwrap();
+    assert!(found.identity.has_earlier_command_set && found.place != Access::factory(Serial));
+    assert_eq!(trial.bench.status()["nvm-writes"], 2);
+    assert_as_new(&trial);
+}
+
 proptest! {
     #![proptest_config(seeded(120))]
 
@@ -179,7 +189,7 @@ proptest! {
 proptest! {
     #![proptest_config(seeded(3000))]
 
-    /// No FE is ever followed by an opcode that writes, or by Remember: not within a probe, nor from one to the next.
+    /// No FE is ever followed by an opcode that writes or switches an output, or by Remember: not within a probe, nor from one to the next.
     #[test]
     fn probes_read_at_any_rate_never_form_a_command_that_writes(
         octaves in -1.0..7.4f64,
@@ -187,7 +197,7 @@ proptest! {
         adapter_error in -0.02..0.02f64,
     ) {
         let commands = || CATALOG.models().flat_map(|model| model.commands.values());
-        let writing = Vec::from_iter(commands().filter(|it| it.stores() || it.role == Some(Role::Remember)).map(|it| it.code[0]));
+        let writing = Vec::from_iter(commands().filter(|it| it.stores() || it.role == Some(Role::Remember) || it.acts_on == Some(Target::Outputs)).map(|it| it.code[0]));
         prop_assert!(commands().any(|it| it.nvm == Nvm::Once && writing.contains(&it.code[0])));
         let (mut line, module_rate, mut now) = (Line::sampled_at(sample_point), 977.0 * octaves.exp2(), ms(0));
         let mut after_prefix = false;

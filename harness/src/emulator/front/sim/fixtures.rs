@@ -37,7 +37,7 @@ impl Camera for Bench {
         Ok(View {
             cells: glass.screen.cells,
             is_text_only: false,
-            glyphs: Some(glass.glyphs),
+            glyphs: Some(glass.glyphs.map(|glyph| glyph.map(Some))),
             cursor: Some(Cursor { column, row, underline: glass.underline, block: glass.block }),
             light: Some(Light { on: glass.lit, brightness: glass.brightness, contrast: glass.contrast }),
         })
