@@ -9,6 +9,12 @@ on:
 permissions:
   contents: read
 
+# One model's firmware is qualified at a time.
+env:
+  MODEL: LK204-25
+  FIRMWARE: "5.8" # the version that the flashed modules have to report
+  REQUIRE: identity,keypad,power # the suites that have to run in full, and the fixtures that every slot has to have
+
 jobs:
   rack:
     strategy:
@@ -27,9 +33,13 @@ jobs:
         run: ./flash-modules # your own command
       - name: Run the suites
         # With exec, a cancellation's signal reaches orbitest, which then puts the modules back.
-        run: >-
-          exec orbitest run --rack /etc/orbitest/rack.toml --allow nvm --without-tag slow --wait 30min
-          --reports "reports/${{ matrix.pi }}"
+        # baselines/<pi>/ holds the result.json of each slot's last good run, named <slot>.json.
+        # Leave out the --baseline line until there has been one.
+        run: |
+          exec orbitest run --rack /etc/orbitest/rack.toml --model "$MODEL" --allow nvm --without-tag slow \
+            --expect-firmware "$FIRMWARE" --require "$REQUIRE" \
+            $(printf -- '--baseline %s ' baselines/${{ matrix.pi }}/*.json) \
+            --wait 30min --reports "reports/${{ matrix.pi }}"
       - name: Summarise
         if: always()
         run: find reports -name summary.md -exec cat {} + >>"$GITHUB_STEP_SUMMARY"

@@ -1,6 +1,12 @@
 # Copy to .gitlab-ci.yml. Each Pi is a shell runner with orbitest and /etc/orbitest/rack.toml.
 stages: [qualify, gate]
 
+# One model's firmware is qualified at a time.
+variables:
+  MODEL: LK204-25
+  FIRMWARE: "5.8" # the version that the flashed modules have to report
+  REQUIRE: identity,keypad,power # the suites that have to run in full, and the fixtures that every slot has to have
+
 rack:
   stage: qualify
   parallel:
@@ -13,7 +19,13 @@ rack:
     # This puts back what a killed job left. A module that stays dead is for the run to report.
     - orbitest recover --rack /etc/orbitest/rack.toml --wait 30min || true
     - ./flash-modules # your own command
-    - orbitest run --rack /etc/orbitest/rack.toml --allow nvm --without-tag slow --wait 30min --reports "reports/$PI"
+    # baselines/<pi>/ holds the result.json of each slot's last good run, named <slot>.json.
+    # Leave out the --baseline line until there has been one.
+    - |
+      orbitest run --rack /etc/orbitest/rack.toml --model "$MODEL" --allow nvm --without-tag slow \
+        --expect-firmware "$FIRMWARE" --require "$REQUIRE" \
+        $(printf -- '--baseline %s ' baselines/"$PI"/*.json) \
+        --wait 30min --reports "reports/$PI"
   artifacts:
     when: always
     paths: [reports]

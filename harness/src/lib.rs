@@ -3,22 +3,28 @@
 //! The supported interfaces are the `orbitest` command and its file formats.
 
 mod capture;
+mod case_ids;
 mod cli;
 mod compare;
 mod emulator;
 mod expr;
 mod files;
+mod filter;
 mod golden;
 mod guard;
 mod interrupt;
+mod lack;
 mod measure;
 mod model;
 mod mutation;
+mod names;
 #[cfg(feature = "bench")]
 #[doc(hidden)]
 pub mod parts;
+mod reach;
 mod record;
 mod report;
+mod requirements;
 mod rig;
 mod runner;
 mod source;
@@ -29,6 +35,7 @@ mod suite;
 mod testing;
 mod units;
 mod waivers;
+mod whole_run;
 
 /// Runs the `orbitest` command with this process's arguments.
 pub fn main() -> std::process::ExitCode {

@@ -34,6 +34,9 @@ pub struct Record {
     /// Every planned case was reached.
     pub complete: bool,
     pub module: ModuleRecord,
+    /// None in a result from before reach was recorded.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub coverage: Option<CoverageRecord>,
     pub allow: BTreeSet<Permission>,
     pub strict: bool,
     /// As given with `--golden`.
@@ -43,6 +46,15 @@ pub struct Record {
     pub memory: MemoryRecord,
     /// What went wrong with the rig or the run, as opposed to with a case.
     pub errors: Vec<String>,
+    /// The options that the run had to meet.
+    #[serde(default)]
+    pub required: Vec<String>,
+    /// How it fell short of those. They are kept apart from `errors`, which mean that the module may be left changed.
+    #[serde(default)]
+    pub unmet: Vec<String>,
+    /// Options, goldens and names that did not match as their author will have meant. They change no verdict.
+    #[serde(default)]
+    pub warnings: Vec<String>,
     pub notes: Vec<String>,
     /// The options that left cases out.
     #[serde(default)]
@@ -96,6 +108,88 @@ impl ModuleRecord {
         let place = crate::guard::Access { baud: self.baud, address: self.address, lock: None };
         format!("{} at {place}", self.port)
     }
+}
+
+/// How much of the manual a run checked. The amounts count only what it left unchecked.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct CoverageRecord {
+    pub commands: Checked,
+    pub claims: Checked,
+    /// With the same suites and filters, the best first.
+    pub would_add: Vec<Gain>,
+    /// What this rig would check with no filters.
+    pub filtered_out: Amount,
+    /// What this rig would check with the built-in suites that were not selected.
+    pub unselected: Amount,
+    /// What cases were planned for, which then came to no verdict.
+    pub undecided: Amount,
+    /// What only more fixtures or permissions would let a case check.
+    pub needs_more_rig: Amount,
+    /// What no rig could check on this module and link.
+    pub out_of_reach: Amount,
+}
+
+impl CoverageRecord {
+    pub fn is_whole(&self) -> bool {
+        let Self { commands, claims, .. } = self;
+        commands.total > 0 && commands.checked == commands.total && claims.checked == claims.total
+    }
+
+    pub fn unchecked_where(&self, is_counted: impl Fn(&str) -> bool) -> Amount {
+        let among = |all: &Checked| all.unchecked_names.iter().filter(|name| is_counted(name)).count();
+        Amount { commands: among(&self.commands), claims: among(&self.claims) }
+    }
+}
+
+/// The commands of a manual, or its claims.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Checked {
+    pub checked: usize,
+    pub total: usize,
+    #[serde(default)]
+    checked_names: BTreeSet<String>,
+    #[serde(default)]
+    unchecked_names: BTreeSet<String>,
+}
+
+impl Checked {
+    pub fn none_of(names: impl Iterator<Item = String>) -> Self {
+        let unchecked_names = BTreeSet::from_iter(names);
+        Self { total: unchecked_names.len(), unchecked_names, ..Self::default() }
+    }
+
+    /// A name that is not one of these, or is checked already, changes nothing.
+    pub fn check(&mut self, name: &str) {
+        if let Some(name) = self.unchecked_names.take(name) {
+            self.checked_names.insert(name);
+            self.checked += 1;
+        }
+    }
+
+    pub fn unchecked_names(&self) -> impl Iterator<Item = &str> {
+        self.unchecked_names.iter().map(String::as_str)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Amount {
+    pub commands: usize,
+    pub claims: usize,
+}
+
+impl Amount {
+    pub fn is_nothing(self) -> bool {
+        self.commands == 0 && self.claims == 0
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Gain {
+    /// Fixtures and `--allow` options, all of which it takes.
+    pub needs: Vec<String>,
+    #[serde(flatten)]
+    pub amount: Amount,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -195,6 +289,25 @@ pub struct CaseRecord {
     pub golden: Option<GoldenRecord>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub transcript: Vec<Event>,
+}
+
+/// No rig could run a case with this among its `missing` on this module.
+pub fn does_not_apply(missing: &str) -> bool {
+    matches!(missing, "model" | "link" | "firmware" | "unit")
+}
+
+/// A case's `missing`, in words that follow a number of cases.
+pub fn skip_cause(missing: &str) -> String {
+    match missing {
+        _ if does_not_apply(missing) => format!("not for this {missing}"),
+        "speed" => "for want of a faster rig".into(),
+        "view" => "beyond what this rig can see".into(),
+        "uart" => "for want of a real UART".into(),
+        "guard" => "refused by the guard".into(),
+        "interruption" | "early end" => "not reached".into(),
+        "no-one-wire" => "for a module without the 1-Wire bridge".into(),
+        _ => format!("for want of {missing}"),
+    }
 }
 
 impl CaseRecord {
@@ -331,11 +444,17 @@ impl Record {
 
     /// The worst that happened. `Skipped` means that no case ran.
     pub fn verdict(&self) -> Verdict {
-        let of_the_run = (!self.errors.is_empty() || !self.complete).then_some(Verdict::Error);
+        let is_sound = self.complete && self.errors.is_empty() && self.unmet.is_empty();
+        let of_the_run = (!is_sound).then_some(Verdict::Error);
         match self.cases.iter().map(|case| case.verdict).chain(of_the_run).max().unwrap_or_default() {
             Verdict::Waived => Verdict::Pass,
             worst => worst,
         }
+    }
+
+    /// It passed, and is not known to have checked the whole manual.
+    pub fn is_partial_pass(&self) -> bool {
+        self.verdict() == Verdict::Pass && !self.coverage.as_ref().is_some_and(CoverageRecord::is_whole)
     }
 
     /// How many cases were skipped for each lack, the commonest first.

@@ -2,9 +2,9 @@
 
 use super::unit::Unit;
 use crate::{
-    record::MemoryRecord,
+    record::{CoverageRecord, MemoryRecord},
     report::{
-        printable,
+        printable, reach,
         terminal::{memory_line, say},
     },
     suite::{Plan, Subject},
@@ -54,7 +54,13 @@ pub fn print(unit: &Unit, subject: &Subject, plan: &Plan, repeat: u64, budget: O
     if unit.journals().is_some_and(|journals| !journals.pending().is_empty()) {
         say("  an interrupted run has left a journal for this port; a real run would put the module back first");
     }
-    say("");
+}
+
+pub fn print_reach(coverage: &CoverageRecord) {
+    say(format!("  it would check {}", reach::counts(coverage)));
+    for line in reach::advice(coverage) {
+        say(format!("  {}", printable(&line)));
+    }
 }
 
 /// Names the module that a plan on paper is for.

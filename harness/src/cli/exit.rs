@@ -12,7 +12,7 @@ Exit codes:
   0        at least one case ran, and none failed
   1        a case failed, or a golden snapshot differs
   2        bad arguments or a bad file; nothing was sent
-  3        the rig failed, the module could not be restored, or no case ran
+  3        the rig failed, the module could not be restored, a requirement was not met, or no case ran
   4        nothing failed, but something was inconclusive
   130,143  interrupted; the module was restored and the reports were written (129 after a hang-up)";
 

@@ -6,8 +6,9 @@ use crate::{
     record::{FILE_NAME, Record},
     report::{
         index::{self, Run},
-        printable,
-        terminal::{complain, say},
+        printable, reach,
+        terminal::{complain, findings, say},
+        text,
     },
     source::Flaw,
     units::count,
@@ -48,16 +49,27 @@ fn find(folder: &Path, visited: &mut HashSet<PathBuf>, results: &mut Vec<PathBuf
     }
 }
 
+fn verdict_lines(record: &Record) -> Vec<String> {
+    let reach = reach::summary(record.coverage.as_ref());
+    let verdict = printable(&format!("{} {}: {reach}", text::headline(record), record.module));
+    let findings = findings(&record.warnings, &record.unmet).into_iter().map(|line| format!("  {line}"));
+    [verdict].into_iter().chain(findings).collect()
+}
+
 pub fn main(Args { folder, gate }: &Args) -> Result<Exit, Failure> {
     let (mut results, mut unread, mut seen, mut runs) = (Vec::new(), Vec::new(), HashSet::new(), Vec::new());
     find(folder, &mut HashSet::new(), &mut results, &mut unread);
     let mut exits = Vec::new();
+    let mut verdicts = Vec::new();
+    let mut partial = 0;
     // A run that was gathered twice counts once.
     for path in results.iter().filter(|path| fs::read(path).map_or(true, |bytes| seen.insert(crate::sha256(&bytes)))) {
         let page = Some(path.with_file_name("report.html")).filter(|page| page.exists()).unwrap_or(path.clone());
         match Record::read(path) {
             Ok(record) => {
                 exits.push((Exit::from(record.verdict()), record.ran_a_case()));
+                partial += usize::from(record.is_partial_pass());
+                verdicts.extend(verdict_lines(&record));
                 runs.push(Run::new(record, page.strip_prefix(folder).unwrap_or(&page)));
             }
             Err(problem) => unread.push(problem.flaw.cause),
@@ -72,12 +84,16 @@ pub fn main(Args { folder, gate }: &Args) -> Result<Exit, Failure> {
     let page = index::render(runs, &unread).map_err(io::Error::other);
     page.and_then(|page| files::replace(&path, page.as_bytes(), Survives::Crash))
         .map_err(|error| Flaw::new(crate::files::cannot_write(&path, &error), "check its permissions"))?;
+    for line in verdicts {
+        say(line);
+    }
     say(printable(&format!("{total} in {}", path.display())));
     let own = if unread.is_empty() { Exit::Passed } else { Exit::BadInput };
     if !gate {
         return Ok(own);
     }
     let exits = Vec::from_iter(exits.into_iter().map(|(exit, ran_a_case)| if ran_a_case { exit } else { Exit::Rig }));
-    say(format!("{} of {total} without a problem", exits.iter().filter(|exit| **exit == Exit::Passed).count()));
+    let good = exits.iter().filter(|exit| **exit == Exit::Passed).count();
+    say(format!("{good} of {total} without a problem{}", text::partial_passes(partial)));
     Ok(exits.into_iter().fold(own, Exit::max))
 }

@@ -3,6 +3,7 @@
 use super::{exit::Failure, target::Target, unit::Unit};
 use crate::{
     emulator::Kind,
+    filter::Filter,
     guard::{Permission, Permits},
     model::Catalog,
     runner::{Station, identify},
@@ -37,7 +38,7 @@ pub struct Cases {
 pub struct Selection {
     #[command(flatten)]
     pub cases: Cases,
-    /// What may be done to the module: nvm, irreversible. --sim allows both.
+    /// What may be done to the module: nvm, irreversible, outputs. --sim allows them all.
     #[arg(long, value_delimiter = ',', value_name = "WHAT", hide_possible_values = true)]
     allow: Vec<Permission>,
     /// The serial number to set, once and for all, as two bytes: "12 34".
@@ -67,24 +68,12 @@ impl Cases {
         if problems.is_empty() { Ok(suites) } else { Err(problems.into()) }
     }
 
-    /// The options that leave cases out, as they were given.
-    pub fn filters(&self) -> Vec<String> {
-        let globs = self.filter.iter().map(|glob| format!("--filter {}", glob.glob()));
-        let tags = self.tag.iter().map(|tag| format!("--tag {tag}"));
-        globs.chain(tags).chain(self.without_tag.iter().map(|tag| format!("--without-tag {tag}"))).collect()
+    pub fn filter(&self) -> Filter {
+        Filter::new(&self.filter, &self.tag, &self.without_tag)
     }
 
     pub fn plan(&self, suites: &[Arc<Suite>], subject: &Subject) -> Result<Plan, Problem> {
-        let mut plan = Plan::new(suites, subject)?;
-        plan.cases.retain(|case| {
-            let (id, name) = (case.id.as_str(), case.id.split_once('/').map_or("", |(_, name)| name));
-            let matches = |glob: &GlobMatcher| glob.glob().glob() == id || glob.is_match(id) || glob.is_match(name);
-            let has_tag = |wanted: &String| case.tags().any(|tag| tag.eq_ignore_ascii_case(wanted));
-            (self.filter.is_empty() || self.filter.iter().any(matches))
-                && (self.tag.is_empty() || self.tag.iter().any(has_tag))
-                && !self.without_tag.iter().any(has_tag)
-        });
-        Ok(plan)
+        Ok(self.filter().apply(Plan::new(suites, subject)?).plan)
     }
 }
 

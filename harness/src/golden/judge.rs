@@ -82,7 +82,8 @@ impl Goldens {
         };
         case.golden = Some(golden);
         if reason.is_some() {
-            (case.verdict, case.reason) = (Verdict::Fail, reason);
+            case.verdict = Verdict::Fail;
+            case.reason = reason;
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Golden snapshots: what a firmware was seen to do where its manual leaves room, kept to catch a change.
 
 mod accept;
+mod audit;
 mod judge;
 mod snapshot;
 mod store;
@@ -9,6 +10,7 @@ mod store;
 mod tests;
 
 pub use accept::{Proposal, accept, proposals};
+pub use audit::{missing_folder, warnings};
 pub use judge::Goldens;
 #[cfg(test)]
 pub use snapshot::Snapshot;

@@ -20,8 +20,12 @@ pub struct Store<'a> {
 }
 
 /// A golden that is there but cannot be reached must not pass for one that is absent.
-fn read(path: &Path) -> Result<Option<Snapshot>, Problem> {
+pub(super) fn read(path: &Path) -> Result<Option<Snapshot>, Problem> {
     if matches!(path.try_exists(), Ok(false)) { Ok(None) } else { Snapshot::parse(&Source::read(path)?).map(Some) }
+}
+
+pub(super) fn file_name(suite: &str) -> String {
+    format!("{}.snap", safe_name(suite))
 }
 
 /// Folders that have been through another file system may have changed their letter case.
@@ -60,9 +64,34 @@ impl<'a> Store<'a> {
         Ok(folder)
     }
 
+    /// The folder that the user named, if any.
+    pub(super) fn named_folder(&self) -> Option<&Path> {
+        self.folder
+    }
+
+    fn build_below_root(&self, build: &str) -> PathBuf {
+        [&safe_name(&self.module.model), build, self.module.link.key()].iter().collect()
+    }
+
     fn below_root(&self, build: &str, suite: &str) -> PathBuf {
-        let file = format!("{}.snap", safe_name(suite));
-        [&safe_name(&self.module.model), build, self.module.link.key(), &file].iter().collect()
+        self.build_below_root(build).join(file_name(suite))
+    }
+
+    pub(super) fn build_folder(&self, build: &str) -> PathBuf {
+        in_any_case(self.root(), &self.build_below_root(build))
+    }
+
+    /// A build's golden files on disk, in order.
+    pub(super) fn files(&self, build: &str) -> Vec<PathBuf> {
+        let paths = std::fs::read_dir(self.build_folder(build)).into_iter().flatten().flatten().map(|it| it.path());
+        let mut files =
+            Vec::from_iter(paths.filter(|it| it.extension().is_some_and(|it| it.eq_ignore_ascii_case("snap"))));
+        files.sort();
+        files
+    }
+
+    pub(super) fn path(&self, build: &str, suite: &str) -> PathBuf {
+        in_any_case(self.root(), &self.below_root(build, suite))
     }
 
     /// The name of this build's folder.
@@ -72,7 +101,7 @@ impl<'a> Store<'a> {
     }
 
     pub(super) fn own_path(&self, suite: &str) -> PathBuf {
-        in_any_case(self.root(), &self.below_root(&self.own_build(), suite))
+        self.path(&self.own_build(), suite)
     }
 
     /// With no folder named, the emulator's goldens for the built-in suites come from the binary if they are not on disk.

@@ -4,9 +4,10 @@ use super::{
     charts,
     page::{self, Shown, lines},
     plot::Plot,
+    reach,
     text::{self, printable, printable_lines},
 };
-use crate::record::{CaseRecord, GoldenStatus, Record, Verdict};
+use crate::record::{CaseRecord, GoldenStatus, Record, Verdict, does_not_apply};
 use indexmap::IndexMap;
 use serde_json::{Value, json};
 
@@ -58,12 +59,28 @@ fn not_tested(record: &Record) -> Vec<Value> {
     for case in record.cases.iter().filter(|case| case.verdict == Verdict::Skipped) {
         groups.entry(&case.missing).or_default().push(case);
     }
-    groups.sort_by_cached_key(|missing, cases| (text::does_not_apply(&missing.join(" + ")), usize::MAX - cases.len()));
+    groups.sort_by_cached_key(|missing, cases| (does_not_apply(&missing.join(" + ")), usize::MAX - cases.len()));
     let group = |(missing, cases): (&[String], Vec<&CaseRecord>)| {
         let listed = cases.iter().map(|case| [Some(printable(&case.id)), clean(case.reason.as_ref())]);
         json!({ "why": printable(&text::skip(&missing.join(" + "), cases.len())), "cases": Vec::from_iter(listed) })
     };
     groups.into_iter().map(group).collect()
+}
+
+/// A heading and the names, for the commands and for the claims that the run did not check.
+fn unchecked(record: &Record) -> Vec<[String; 2]> {
+    let Some(coverage) = &record.coverage else { return Vec::new() };
+    let mut groups = Vec::new();
+    for (noun, all) in [("command", &coverage.commands), ("claim", &coverage.claims)] {
+        let names = Vec::from_iter(all.unchecked_names());
+        if !names.is_empty() {
+            groups.push([
+                format!("{} not checked", crate::units::count(names.len(), noun)),
+                printable(&names.join(", ")),
+            ]);
+        }
+    }
+    groups
 }
 
 pub fn render(record: &Record) -> Result<String, minijinja::Error> {
@@ -86,8 +103,10 @@ pub fn render(record: &Record) -> Result<String, minijinja::Error> {
         "verdict": record.verdict().name(),
         "headline": text::headline(record),
         "tally": text::tally(record.cases.iter()),
-        "caveats": lines(&text::caveats(record)),
-        "errors": lines(&record.errors),
+        "reach": lines(&reach::lines(record.coverage.as_ref())),
+        "unchecked": unchecked(record),
+        "caveats": lines(&[text::warnings(record), text::caveats(record)].concat()),
+        "errors": lines(&[record.errors.clone(), text::unmet(record)].concat()),
         "facts": Vec::from_iter(text::facts(record).into_iter().map(|(name, value)| (name, printable(&value)))),
         "problems": Vec::from_iter(record.problems().into_iter().map(in_full)),
         "to_review": Vec::from_iter(to_review.map(in_full)),

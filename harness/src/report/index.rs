@@ -3,6 +3,7 @@
 use super::{
     page::{self, lines},
     plot::Plot,
+    reach,
     text::{self, printable},
 };
 use crate::{
@@ -58,6 +59,9 @@ impl Run {
             "module": printable(&record.module.to_string()),
             "started": printable(&record.started),
             "tally": text::tally(record.cases.iter()),
+            "reach": printable(&reach::lines(record.coverage.as_ref()).join("; ")),
+            "unmet": lines(&text::unmet(record)),
+            "warnings": lines(&text::warnings(record)),
         })
     }
 }
@@ -74,8 +78,12 @@ fn cell(runs: &[&Run]) -> Value {
     let verdict = latest.values().map(|case| case.verdict).fold(shown.record.verdict(), Verdict::max);
     let changed = latest.values().filter(|case| case.has_golden(GoldenStatus::Changed)).count();
     let bad = runs.iter().filter(|run| run.record.verdict() > Verdict::Pass).count();
+    let coverage = shown.record.coverage.as_ref();
+    let is_partial = matches!(verdict, Verdict::Pass | Verdict::Waived) && coverage.is_some_and(|it| !it.is_whole());
     json!({
         "verdict": verdict.name(),
+        "is_partial": is_partial,
+        "reach": reach::summary(coverage),
         "link": shown.link,
         "tally": text::tally(latest.values().copied()) + &if changed > 0 { format!("; {changed} to review") } else { String::new() },
         "runs": count(runs.len(), "run") + &if bad > 0 { format!(", {bad} with problems") } else { String::new() },

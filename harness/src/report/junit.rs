@@ -1,6 +1,9 @@
 //! JUnit XML, for CI systems.
 
-use super::text::{self, printable};
+use super::{
+    reach,
+    text::{self, printable},
+};
 use crate::record::{CaseRecord, Record, Verdict};
 use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 use std::time::Duration;
@@ -8,6 +11,9 @@ use std::time::Duration;
 pub fn render(record: &Record) -> Result<String, quick_junit::SerializeError> {
     let module = &record.module;
     let title = printable(&module.to_string());
+    let headline = text::headline(record);
+    let reach = printable(&reach::lines(record.coverage.as_ref()).join("; "));
+    let memory = printable(&text::memory(&record.memory));
     let suite_named = |name: &str| {
         let mut suite = TestSuite::new(format!("{title}: {}", printable(name)));
         let (firmware, simulated, port) =
@@ -18,6 +24,9 @@ pub fn render(record: &Record) -> Result<String, quick_junit::SerializeError> {
             ("link", module.link.key()),
             ("simulated", &simulated),
             ("port", &port),
+            ("verdict", &headline),
+            ("reach", &reach),
+            ("memory", &memory),
         ];
         suite.add_properties(facts);
         suite
@@ -29,20 +38,30 @@ pub fn render(record: &Record) -> Result<String, quick_junit::SerializeError> {
         suite.add_test_cases(cases.iter().map(|case| test_case(case, &title)));
         report.add_test_suite(suite);
     }
-    // Without this, a CI page would show a run that was cut short as green.
+    // Without this, a CI page would show a run that was cut short, or fell short of a requirement, as green.
+    let mut whole = suite_named("run");
     if !record.errors.is_empty() || !record.complete {
         let reason = if record.errors.is_empty() { "the run was cut short".into() } else { record.errors.join("; ") };
-        let whole = CaseRecord {
-            id: "run/completes".into(),
-            verdict: Verdict::Error,
-            reason: Some(reason),
-            ..CaseRecord::default()
-        };
-        let mut suite = suite_named("run");
-        suite.add_test_case(test_case(&whole, &title));
-        report.add_test_suite(suite);
+        whole.add_test_case(test_case(&in_error("run/completes", reason), &title));
+    }
+    if !record.unmet.is_empty() {
+        whole.add_test_case(test_case(&in_error("run/meets its requirements", record.unmet.join("; ")), &title));
+    }
+    if !whole.test_cases.is_empty() || record.cases.is_empty() {
+        report.add_test_suite(whole);
+    }
+    // Few CI pages show properties, so the first suite has the same as its output.
+    if let Some(first) = report.test_suites.first_mut() {
+        first.set_system_out(format!("{headline}: {reach}"));
+        if !record.warnings.is_empty() {
+            first.set_system_err(super::page::lines(&text::warnings(record)).join("\n"));
+        }
     }
     report.to_string()
+}
+
+fn in_error(id: &str, reason: String) -> CaseRecord {
+    CaseRecord { id: id.into(), verdict: Verdict::Error, reason: Some(reason), ..CaseRecord::default() }
 }
 
 fn test_case(case: &CaseRecord, module: &str) -> TestCase {

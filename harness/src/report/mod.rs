@@ -8,6 +8,7 @@ pub mod index;
 mod junit;
 mod page;
 mod plot;
+pub mod reach;
 mod summary;
 pub mod terminal;
 pub mod text;

@@ -1,6 +1,9 @@
 //! `summary.md` for CI jobs, and `measurements.csv` for spreadsheets.
 
-use super::text::{self, printable};
+use super::{
+    reach,
+    text::{self, printable},
+};
 use crate::record::{GoldenStatus, Record};
 
 /// CI systems limit a summary's size.
@@ -31,10 +34,14 @@ pub fn markdown(record: &Record) -> String {
     [
         format!("## {}: {}\n\n", text::headline(record), plain(&record.module.to_string())),
         format!("{}.\n", text::tally(record.cases.iter())),
+        section("Reach", "", bullets(reach::lines(record.coverage.as_ref()))),
+        section("Requirements not met", "", bullets(record.unmet.clone())),
+        section("Warnings", "", bullets(record.warnings.clone())),
         section("Notes", "", bullets([record.errors.clone(), text::caveats(record)].concat())),
         section("Problems", "| verdict | case | reason |\n|---|---|---|\n", problems.collect()),
         section("Changes to review", "", bullets(changes.collect())),
         section("Not tested", "", bullets(text::skips(record))),
+        section("Memory", "", bullets(vec![text::memory(&record.memory)])),
     ]
     .concat()
 }

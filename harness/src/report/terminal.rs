@@ -1,6 +1,9 @@
 //! The view of a run in the terminal.
 
-use super::text::{self, printable};
+use super::{
+    reach,
+    text::{self, printable},
+};
 use crate::{
     record::{CaseRecord, GoldenStatus, ModuleRecord, Record, Verdict},
     rig::Origin,
@@ -37,6 +40,19 @@ pub fn coloured(verdict: Verdict, word: &str) -> String {
     }
     .bold()
     .to_string()
+}
+
+/// A line for each warning, and for each requirement that was not met.
+pub fn findings(warnings: &[String], unmet: &[String]) -> Vec<String> {
+    let warnings = warnings.iter().map(|it| format!("{}  {}", style("WARNING").yellow().bold(), printable(it)));
+    let unmet = unmet.iter().map(|it| format!("{}  {}", style("NOT MET").red().bold(), printable(it)));
+    warnings.chain(unmet).collect()
+}
+
+/// The label stands before the first line only.
+fn labelled(label: &str, lines: &[String]) -> Vec<String> {
+    let line = |(at, line): (usize, &String)| format!("{:8} {}", if at == 0 { label } else { "" }, printable(line));
+    lines.iter().enumerate().map(line).collect()
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -179,10 +195,7 @@ impl<'a> View<'a> {
         );
         lines
             .extend(record.unneeded_waivers.iter().map(|why| format!("waiver   no longer needed: {}", printable(why))));
-        let skips = text::skips(record);
-        lines.extend(
-            skips.iter().enumerate().map(|(at, line)| format!("{:8} {line}", if at == 0 { "skipped" } else { "" })),
-        );
+        lines.extend(labelled("skipped", &text::skips(record)));
         lines.extend(text::goldens(record).map(|goldens| format!("goldens  {goldens}")));
         if record.cases.iter().any(|case| case.golden.is_some() && !case.has_golden(GoldenStatus::Matched)) {
             let option =
@@ -194,6 +207,8 @@ impl<'a> View<'a> {
             lines.extend(text::time_spent(record).map(|spent| format!("time     {spent}")));
         }
         lines.push(format!("reports  {folder}"));
+        lines.extend(labelled("reach", &reach::lines(record.coverage.as_ref())));
+        lines.extend(findings(&record.warnings, &record.unmet));
         let caveat = match record.module.origin {
             Origin::Hardware => "",
             Origin::PseudoTerminal => ", through a pseudo-terminal",

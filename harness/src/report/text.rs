@@ -1,7 +1,8 @@
 //! Wording that several reports share.
 
+use super::reach;
 use crate::{
-    record::{CaseRecord, Event, GoldenRecord, GoldenStatus, Happening, Record, Verdict},
+    record::{CaseRecord, Event, GoldenRecord, GoldenStatus, Happening, Record, Verdict, skip_cause},
     rig::Origin,
     units::{Time, count},
 };
@@ -42,28 +43,37 @@ pub fn tally<'a>(cases: impl Iterator<Item = &'a CaseRecord> + Clone) -> String 
 
 /// The verdict of a whole run, in a word or two.
 pub fn headline(record: &Record) -> String {
+    let has_errors = !record.errors.is_empty() || record.count(Verdict::Error) > 0;
     match record.verdict() {
         Verdict::Skipped => "NOTHING RAN".into(),
-        Verdict::Error if record.errors.is_empty() && record.count(Verdict::Error) == 0 => "INCOMPLETE".into(),
+        Verdict::Pass if record.coverage.is_none() => format!("PASS ({})", reach::NOT_RECORDED),
+        Verdict::Pass if record.is_partial_pass() => "PASS (partial)".into(),
+        Verdict::Error if !has_errors && !record.unmet.is_empty() => "REQUIREMENT NOT MET".into(),
+        Verdict::Error if !has_errors => "INCOMPLETE".into(),
         verdict => verdict.name().to_uppercase(),
     }
 }
 
-/// No rig could run such a case on this module.
-pub fn does_not_apply(missing: &str) -> bool {
-    matches!(missing, "model" | "link" | "firmware" | "unit")
+/// What follows a count of good runs.
+pub fn partial_passes(number: usize) -> String {
+    match number {
+        0 => String::new(),
+        1 => "; 1 pass is partial".into(),
+        _ => format!("; {number} passes are partial"),
+    }
+}
+
+/// A sentence for each requirement that the run did not meet.
+pub fn unmet(record: &Record) -> Vec<String> {
+    record.unmet.iter().map(|unmet| format!("Not met: {unmet}")).collect()
+}
+
+pub fn warnings(record: &Record) -> Vec<String> {
+    record.warnings.iter().map(|warning| format!("Warning: {warning}")).collect()
 }
 
 pub fn skip(missing: &str, number: usize) -> String {
-    match missing {
-        _ if does_not_apply(missing) => format!("{number} not for this {missing}"),
-        "speed" => format!("{number} for want of a faster rig"),
-        "view" => format!("{number} beyond what this rig can see"),
-        "uart" => format!("{number} for want of a real UART"),
-        "guard" => format!("{number} refused by the guard"),
-        "interruption" | "early end" => format!("{number} not reached"),
-        _ => format!("{number} for want of {missing}"),
-    }
+    format!("{number} {}", skip_cause(missing))
 }
 
 /// A line for each reason why cases were skipped.
@@ -135,14 +145,16 @@ pub fn time_spent(record: &Record) -> Option<String> {
     Some(Vec::from_iter(shares).join(", "))
 }
 
-pub fn facts(record: &Record) -> [(&'static str, String); 7] {
+pub fn facts(record: &Record) -> [(&'static str, String); 8] {
     let spent = time_spent(record).map(|spent| format!(": {spent}")).unwrap_or_default();
     let module = &record.module;
     let fixtures = if module.fixtures.is_empty() { "none".into() } else { module.fixtures.join(", ") };
+    let required = if record.required.is_empty() { "nothing".into() } else { record.required.join(" ") };
     let time = Time(Duration::try_from_secs_f64(record.seconds).unwrap_or_default());
     [
         ("Port", module.connection()),
         ("Fixtures", fixtures),
+        ("Required", required),
         ("Manual", module.manual.clone()),
         ("Time", format!("{}, for {time} by the rig's clock{spent}", record.started)),
         ("Goldens", goldens(record).unwrap_or_else(|| "none compared".into())),
@@ -172,7 +184,7 @@ pub fn memory(memory: &crate::record::MemoryRecord) -> String {
     };
     let (defaults, lost) =
         (listed("left at factory default", &memory.left_at_default), listed("not put back", &memory.not_restored));
-    format!("{} to non-volatile memory{defaults}{lost}", count(memory.writes as usize, "write"))
+    format!("{} to non-volatile memory, counted by the manual{defaults}{lost}", count(memory.writes as usize, "write"))
 }
 
 /// `   12.345 ms  → FE 37`, timed from the first event.

@@ -26,10 +26,11 @@ fn keys_and_power_work_through_commands_and_a_dead_slot_spoils_only_itself() {
     desk.write("rack.toml", format!("format = 1\n{}{}", slot("dead"), slot("live")));
     let filters = "--filter keypad/key?*gives* --filter persistence/set-baud*kept --filter persistence/*-lock*kept";
     let outcome = desk.run(&format!("run --rack rack.toml --allow nvm {filters}")).exits(3);
-    outcome.says("dead: dead does not exist").says("live: LK204-25").says("PASS 5 passed");
+    outcome.says("dead: dead does not exist").says("live: LK204-25").says("PASS (partial) 5 passed");
     assert_eq!(emulator.status()["memory-is-factory"], true);
     let dead = desk.result_in("reports/LK204-25/unknown");
     assert!(dead["module"]["firmware"].is_null() && dead["errors"][0].as_str().unwrap().contains("does not exist"));
+    assert!(dead["coverage"]["commands"]["checked"] == 0 && dead["coverage"]["commands"]["total"] == 58);
     desk.run("report reports").exits(0).says("2 runs");
     desk.run("report reports --gate").exits(3).says("1 of 2 runs without a problem");
 }

@@ -2,19 +2,24 @@
 
 use super::{Args, saver::Saver};
 use crate::{
+    case_ids::CaseIds,
     cli::{exit::Failure, recover, unit::Unit},
-    golden::{Goldens, Store},
+    filter::{Filter, Filtered},
+    golden::{self, Goldens, Store},
     interrupt::Interrupt,
     model::{Catalog, Commentary, Model},
+    reach::{self, Shortfall},
     record::{self, CaseRecord, GoldenStatus, Happening, MemoryRecord, ModuleRecord, Record, SuiteRecord, Verdict},
     report::{
         RunFolder, printable,
         terminal::{Board, View, complain, say},
     },
+    requirements::{Attendance, Requirements},
     rig::RigError,
     runner::{self, Identity, Options, Progress, Station},
-    suite::Suite,
+    suite::{Plan, Subject, Suite},
     waivers::Waivers,
+    whole_run::{Share, WholeRun},
 };
 use std::sync::Arc;
 
@@ -22,9 +27,26 @@ pub struct Job<'a> {
     pub args: &'a Args,
     pub catalog: &'a Catalog,
     pub suites: &'a [Arc<Suite>],
+    pub filter: &'a Filter,
+    pub shortfall: Shortfall<'a>,
     pub waivers: Waivers,
+    pub requirements: Requirements,
+    /// How many modules the run has.
+    pub modules: usize,
+}
+
+/// The user's side of a run, which all its modules share.
+pub struct Console {
     pub interrupt: Interrupt,
     pub board: Board,
+}
+
+/// A run on one module whose reports are written.
+pub struct Finished {
+    pub record: Record,
+    pub folder: RunFolder,
+    /// None if the run ended before its cases were planned.
+    pub share: Option<Share>,
 }
 
 /// Names the commands in the transcript of a case that someone will have to read.
@@ -41,9 +63,9 @@ fn explain(case: &mut CaseRecord, model: &Model) {
 
 impl Job<'_> {
     /// Gives notes for the record too.
-    fn reach(&self, unit: &Unit) -> Result<(Station, Identity, Vec<String>), RigError> {
-        let mut station = unit
-            .open_when_free(self.args.wait, &self.interrupt, |cause| self.board.aside(|| complain("waiting", cause)))?;
+    fn connect(&self, console: &Console, unit: &Unit) -> Result<(Station, Identity, Vec<String>), RigError> {
+        let tell = |cause: &str| console.board.aside(|| complain("waiting", cause));
+        let mut station = unit.open_when_free(self.args.wait, &console.interrupt, tell)?;
         let mut notes = recover::apply_pending(unit, &mut station, self.catalog)?.lines;
         notes.extend(unit.lacks_its_operator().then(|| "there is no terminal, so the operator was not asked".into()));
         notes.extend(station.claim.news().into_iter().chain(unit.alterations.clone()));
@@ -52,11 +74,14 @@ impl Job<'_> {
     }
 
     /// Without a report, a dead slot would be missing from a rack's results, and those would look clean.
-    fn report_dead(&self, unit: &Unit, error: &RigError) {
+    fn report_dead(&self, board: &Board, unit: &Unit, error: &RigError) {
         let Some(module) = unit.describe_unreached() else { return };
-        let record = Record { errors: vec![error.to_string()], ..self.blank_record(module, unit, Vec::new()) };
+        let mut record = self.blank_record(module, unit, Vec::new());
+        record.errors.push(error.to_string());
+        record.coverage = Some(unit.model.as_deref().map(reach::nothing_of).unwrap_or_default());
+        record.unmet = record.required.iter().map(|option| format!("{option}: the module was not reached")).collect();
         let written = RunFolder::create(&self.args.reports, &record).and_then(|it| it.write(&record).map(|()| it));
-        self.board.aside(|| match written {
+        board.aside(|| match written {
             Ok(folder) => {
                 say(printable(&format!("{}: not reached; reports in {}", record.module, folder.path().display())))
             }
@@ -78,31 +103,78 @@ impl Job<'_> {
             time: None,
             complete: false,
             module: ModuleRecord { label: self.args.label.clone(), ..module },
+            coverage: None,
             allow: self.args.selection.permits(unit).granted,
             strict: self.args.strict,
             golden_folder: self.args.golden.as_ref().map(|folder| folder.display().to_string()),
             suites: self.suites.iter().map(describe).collect(),
             memory: MemoryRecord::default(),
             errors: Vec::new(),
+            required: self.requirements.options(),
+            unmet: Vec::new(),
+            warnings: Vec::new(),
             notes,
-            filters: self.args.selection.cases.filters(),
+            filters: self.filter.options(),
             unneeded_waivers: Vec::new(),
             opening: Vec::new(),
             cases: Vec::new(),
         }
     }
 
+    fn unwritable(&self, error: std::io::Error) -> RigError {
+        RigError::new(self.args.cannot_report(&error), "check its permissions and free space")
+    }
+
+    /// Lets go of the rig, and reports a run that was given up before its first case.
+    fn give_up(&self, board: &Board, place: usize, station: Station, mut record: Record) -> Result<Finished, Failure> {
+        record.errors.extend(station.close().err().map(|error| error.to_string()));
+        let view = View::start(board, place, &record.module, 0);
+        let folder = RunFolder::create(&self.args.reports, &record).map_err(|error| self.unwritable(error))?;
+        record.errors.extend(folder.write(&record).err().map(|error| self.unwritable(error).to_string()));
+        view.finish(&record, folder.path());
+        Ok(Finished { record, folder, share: None })
+    }
+
+    /// Adds to the record what its cases together show: the causes of its reach, unmet requirements and warnings.
+    fn review(&self, record: &mut Record, subject: &Subject, cases: &Filtered) -> Share {
+        if let Some(coverage) = &mut record.coverage {
+            self.shortfall.explain(coverage, subject, cases);
+        }
+        let attendance = Attendance::recorded(record.module.slot.as_deref(), subject, cases, &record.cases);
+        record.unmet = self.requirements.unmet_by(&attendance);
+        record.unneeded_waivers = self.waivers.unneeded(record);
+        let ids = CaseIds::new(self.suites, subject, cases);
+        let mut warnings = ids.look_alikes();
+        warnings.extend(golden::warnings(&Store::new(self.args.golden.as_deref(), &record.module), record, &ids));
+        warnings.extend(self.waivers.miswritten(subject, &ids));
+        warnings.extend(self.waivers.unmatched_failures(record));
+        warnings.extend(self.requirements.lacks_a_baseline(&attendance));
+        record.warnings = warnings;
+        let share = Share::new(attendance, self.filter.unmatched(cases));
+        if self.modules == 1 {
+            WholeRun::of(&[&share], &self.requirements).add_to(record);
+        }
+        share
+    }
+
     /// `place` is its index among the modules of the run.
-    pub fn run(&self, unit: &Unit, place: usize) -> Result<Record, Failure> {
-        let (mut station, identity, notes) = self.reach(unit).inspect_err(|error| self.report_dead(unit, error))?;
+    pub fn run(&self, console: &Console, unit: &Unit, place: usize) -> Result<Finished, Failure> {
+        let Console { interrupt, board } = console;
+        let (mut station, identity, notes) =
+            self.connect(console, unit).inspect_err(|error| self.report_dead(board, unit, error))?;
         let args = self.args;
-        let subject = station.subject(&identity, args.selection.permits(unit));
-        let plan = args.selection.cases.plan(self.suites, &subject)?;
         let mut record = self.blank_record(unit.describe(&station, &identity), unit, notes);
+        record.coverage = Some(reach::nothing_of(&identity.model));
+        if let Some(unmet) = self.requirements.wrong_firmware(identity.firmware) {
+            record.unmet.push(unmet);
+            return self.give_up(board, place, station, record);
+        }
+        let subject = station.subject(&identity, args.selection.permits(unit));
+        let cases = self.filter.apply(Plan::new(self.suites, &subject)?);
+        let plan = &cases.plan;
         let store = Store::new(args.golden.as_deref(), &record.module);
         let goldens = Goldens::load(&store, self.suites.iter().map(|suite| (suite.name(), suite.is_built_in)))?;
-        let unwritable =
-            |error: std::io::Error| RigError::new(args.cannot_report(&error), "check its permissions and free space");
+        let unwritable = |error| self.unwritable(error);
         let folder = RunFolder::create(&args.reports, &record).map_err(unwritable)?;
 
         let mut saver = Saver::start(&folder, &record, unit.is_emulated()).map_err(unwritable)?;
@@ -111,46 +183,50 @@ impl Job<'_> {
             file.and_then(|file| station.wire.draw_into(file)).map_err(unwritable)?;
         }
 
-        let view = View::start(&self.board, place, &record.module, plan.cases.len());
+        let view = View::start(board, place, &record.module, plan.cases.len());
         let options = Options {
             repeat: args.repeat,
             budget: args.budget(unit),
             journals: unit.journals(),
-            interrupt: self.interrupt.clone(),
+            interrupt: interrupt.clone(),
         };
         let mut suite_start = 0;
-        let ending =
-            runner::run(&mut station, (&subject, &identity), &plan, &options, &mut |progress| match progress {
-                Progress::Starting(id) => {
-                    let once = plan.cases[record.cases.len()].cost.time;
-                    saver.before_case(&record, once.saturating_mul(args.repeat.try_into().unwrap_or(u32::MAX)));
-                    view.starting(id);
+        let ending = runner::run(&mut station, (&subject, &identity), plan, &options, &mut |progress| match progress {
+            Progress::Starting(id) => {
+                let once = plan.cases[record.cases.len()].cost.time;
+                saver.before_case(&record, once.saturating_mul(args.repeat.try_into().unwrap_or(u32::MAX)));
+                view.starting(id);
+            }
+            Progress::Finished(mut case) => {
+                goldens.judge(&mut case, args.strict);
+                self.waivers.apply(&record.module, &mut case);
+                explain(&mut case, &subject.model);
+                if let Some(coverage) = &mut record.coverage {
+                    reach::credit(coverage, &plan.cases[record.cases.len()], case.verdict);
                 }
-                Progress::Finished(mut case) => {
-                    goldens.judge(&mut case, args.strict);
-                    self.waivers.apply(&record.module, &mut case);
-                    explain(&mut case, &subject.model);
-                    record.seconds += case.seconds;
-                    view.finished(&case);
-                    let ends_its_suite =
-                        plan.cases.get(record.cases.len() + 1).is_none_or(|next| next.suite.name() != case.names().0);
-                    record.cases.push(*case);
-                    if ends_its_suite {
-                        view.suite_finished(&record.cases[std::mem::replace(&mut suite_start, record.cases.len())..]);
-                    }
+                record.seconds += case.seconds;
+                view.finished(&case);
+                let ends_its_suite =
+                    plan.cases.get(record.cases.len() + 1).is_none_or(|next| next.suite.name() != case.names().0);
+                record.cases.push(*case);
+                if ends_its_suite {
+                    view.suite_finished(&record.cases[std::mem::replace(&mut suite_start, record.cases.len())..]);
                 }
-            });
-        (record.complete, record.errors, record.memory, record.opening) =
-            (ending.complete, ending.errors, ending.memory, ending.opening);
-        record.unneeded_waivers = self.waivers.unneeded(&record, record.complete && record.filters.is_empty());
+            }
+        });
+        record.complete = ending.complete;
+        record.errors = ending.errors;
+        record.memory = ending.memory;
+        record.opening = ending.opening;
         // Virtual time stands still while the harness works, and would flatter it.
         record.time = (!unit.is_emulated()).then(|| station.wire.meter.totals());
         record.seconds = station.wire.now().as_secs_f64();
         let drawn = station.wire.waveform.take().map_or(Ok(()), |waveform| waveform.finish());
         record.errors.extend(drawn.err().map(|error| unwritable(error).to_string()));
         record.errors.extend(station.close().err().map(|error| error.to_string()));
+        let share = self.review(&mut record, &subject, &cases);
         record.errors.extend(folder.write(&record).err().map(|error| unwritable(error).to_string()));
         view.finish(&record, folder.path());
-        Ok(record)
+        Ok(Finished { record, folder, share: Some(share) })
     }
 }

@@ -1,11 +1,11 @@
 //! `orbitest run`
 
 mod job;
+mod on_paper;
 mod saver;
 mod turns;
 
 use super::{
-    dry_run,
     exit::{Exit, Failure},
     selection::Selection,
     target::Target,
@@ -13,13 +13,19 @@ use super::{
 };
 use crate::{
     interrupt::Interrupt,
-    report::terminal::{Board, Detail, Layout, say},
+    reach::Shortfall,
+    report::{
+        terminal::{Board, Detail, Layout, complain, findings, say},
+        text,
+    },
+    requirements::Requirements,
     rig::RigError,
     source::Flaw,
-    units::{Time, count},
+    units::{Firmware, Time, count},
     waivers::Waivers,
+    whole_run::WholeRun,
 };
-use job::Job;
+use job::{Console, Finished, Job};
 use std::path::PathBuf;
 
 /// One per cent of the memory's life (LK204-25 §11.2).
@@ -50,6 +56,15 @@ pub struct Args {
     /// Fail a case that has no golden of this firmware's own.
     #[arg(long)]
     strict: bool,
+    /// Exit with 3 unless these ran in full or are there: all, or suites and fixtures with commas between. May be repeated.
+    #[arg(long, value_name = "WHAT", value_delimiter = ',')]
+    require: Vec<String>,
+    /// Exit with 3 unless every case that ran in this result runs again. May be repeated, for several modules.
+    #[arg(long, value_name = "RESULT")]
+    baseline: Vec<PathBuf>,
+    /// Run no case, and exit with 3, unless the module reports this version, such as 5.8.
+    #[arg(long, value_name = "VERSION")]
+    expect_firmware: Option<Firmware>,
     /// List the cases, their time and their writes, and run none.
     #[arg(long)]
     dry_run: bool,
@@ -79,18 +94,20 @@ pub fn main(mut args: Args) -> Result<Exit, Failure> {
     args.selection.check_units(&units)?;
     let suites = args.selection.load(&catalog)?;
     let waivers = Waivers::read(&args.waivers, &catalog)?;
+    let requirements = Requirements::read(&args.require, &args.baseline, args.expect_firmware, &suites)?;
+    let filter = args.selection.cases.filter();
+    let job = Job {
+        args: &args,
+        catalog: &catalog,
+        suites: &suites,
+        filter: &filter,
+        shortfall: Shortfall::new(&suites, &filter),
+        waivers,
+        requirements,
+        modules: units.len(),
+    };
     if args.dry_run {
-        for unit in &units {
-            let subject = args.selection.subject_on_paper(unit, &catalog).map_err(|failure| failure.of(unit.slot()))?;
-            dry_run::print(
-                unit,
-                &subject,
-                &args.selection.cases.plan(&suites, &subject)?,
-                args.repeat,
-                args.budget(unit),
-            );
-        }
-        return Ok(Exit::Passed);
+        return on_paper::dry_run(&job, &units);
     }
     std::fs::create_dir_all(&args.reports)
         .and_then(|()| tempfile::tempfile_in(&args.reports))
@@ -106,8 +123,8 @@ pub fn main(mut args: Args) -> Result<Exit, Failure> {
         _ if units.iter().all(Unit::is_emulated) => Layout::InOrder,
         _ => Layout::AsTheyFinish,
     };
-    let (interrupt, board) = (Interrupt::install()?, Board::new(detail, layout));
-    run_all(&Job { args: &args, catalog: &catalog, suites: &suites, waivers, interrupt, board }, &units, &queues)
+    let console = Console { interrupt: Interrupt::install()?, board: Board::new(detail, layout) };
+    run_all(&job, &console, &units, &queues)
 }
 
 impl Args {
@@ -121,48 +138,98 @@ impl Args {
 }
 
 /// How the run on one module went.
-struct Outcome {
-    exit: Exit,
-    ran_a_case: bool,
-    is_restored: bool,
+enum Outcome {
+    Finished(Box<Finished>),
+    /// It left no record to judge by.
+    Stopped {
+        exit: Exit,
+        is_restored: bool,
+    },
 }
 
-fn run_one(job: &Job<'_>, unit: &Unit, place: usize) -> Outcome {
-    match job.run(unit, place) {
-        Ok(it) => Outcome { exit: it.verdict().into(), ran_a_case: it.ran_a_case(), is_restored: it.errors.is_empty() },
-        Err(failure) => Outcome {
-            exit: job.board.aside(|| failure.of(unit.slot()).report()),
-            ran_a_case: false,
+impl Outcome {
+    fn finished(&self) -> Option<&Finished> {
+        if let Self::Finished(finished) = self { Some(finished) } else { None }
+    }
+
+    fn exit(&self) -> Exit {
+        match self {
+            Self::Finished(finished) => finished.record.verdict().into(),
+            Self::Stopped { exit, .. } => *exit,
+        }
+    }
+
+    fn is_restored(&self) -> bool {
+        match self {
+            Self::Finished(finished) => finished.record.errors.is_empty(),
+            Self::Stopped { is_restored, .. } => *is_restored,
+        }
+    }
+}
+
+fn run_one(job: &Job<'_>, console: &Console, unit: &Unit, place: usize) -> Outcome {
+    match job.run(console, unit, place) {
+        Ok(finished) => Outcome::Finished(Box::new(finished)),
+        Err(failure) => Outcome::Stopped {
+            exit: console.board.aside(|| failure.of(unit.slot()).report()),
             is_restored: unit.journals().is_none_or(|journals| journals.pending().is_empty()),
         },
     }
 }
 
-fn run_all(job: &Job<'_>, units: &[Unit], queues: &[Vec<usize>]) -> Result<Exit, Failure> {
+/// Prints what concerns several modules together, and adds it to the reports of each.
+fn conclude(job: &Job<'_>, outcomes: &mut [Outcome]) {
+    let shares = Vec::from_iter(outcomes.iter().filter_map(|outcome| outcome.finished()?.share.as_ref()));
+    // A module that was never planned might have been the one that an option is for, and the run is not green anyway.
+    if shares.len() < job.modules {
+        return;
+    }
+    let whole = WholeRun::of(&shares, &job.requirements);
+    if whole.is_empty() {
+        return;
+    }
+    for line in findings(&whole.warnings, &whole.unmet) {
+        say(line);
+    }
+    for outcome in outcomes {
+        let Outcome::Finished(finished) = outcome else { continue };
+        whole.add_to(&mut finished.record);
+        if let Err(error) = finished.folder.write(&finished.record) {
+            complain("error", job.args.cannot_report(&error));
+            finished.record.errors.push(job.args.cannot_report(&error));
+        }
+    }
+}
+
+fn run_all(job: &Job<'_>, console: &Console, units: &[Unit], queues: &[Vec<usize>]) -> Result<Exit, Failure> {
     let in_turn = |queue: &Vec<usize>| {
-        Vec::from_iter(
-            queue.iter().take_while(|_| !job.interrupt.is_raised()).map(|index| run_one(job, &units[*index], *index)),
-        )
+        let begun = queue.iter().take_while(|_| !console.interrupt.is_raised());
+        Vec::from_iter(begun.map(|index| run_one(job, console, &units[*index], *index)))
     };
-    let outcomes = match queues {
+    let mut outcomes = match queues {
         [only] => in_turn(only),
         _ => std::thread::scope(|scope| {
             let threads = Vec::from_iter(queues.iter().map(|queue| scope.spawn(move || in_turn(queue))));
-            let lost = |_| vec![Outcome { exit: Exit::Rig, ran_a_case: false, is_restored: false }];
+            let lost = |_| vec![Outcome::Stopped { exit: Exit::Rig, is_restored: false }];
             threads.into_iter().flat_map(|thread| thread.join().unwrap_or_else(lost)).collect()
         }),
     };
-    job.board.flush();
+    console.board.flush();
     if units.len() > 1 {
-        let good = outcomes.iter().filter(|it| it.exit == Exit::Passed).count();
-        let emulated = if units.iter().all(Unit::is_emulated) { ", all emulated" } else { "" };
-        say(format!("{good} of {} without a problem{emulated}", count(units.len(), "run")));
+        conclude(job, &mut outcomes);
     }
-    let worst = outcomes.iter().map(|it| it.exit).max().unwrap_or(Exit::Passed);
-    match job.interrupt.exit_code() {
+    let records = Vec::from_iter(outcomes.iter().filter_map(Outcome::finished).map(|finished| &finished.record));
+    if units.len() > 1 {
+        let good = outcomes.iter().filter(|it| it.exit() == Exit::Passed).count();
+        let emulated = if units.iter().all(Unit::is_emulated) { ", all emulated" } else { "" };
+        let partial = text::partial_passes(records.iter().filter(|record| record.is_partial_pass()).count());
+        say(format!("{good} of {} without a problem{emulated}{partial}", count(units.len(), "run")));
+    }
+    let worst = outcomes.iter().map(Outcome::exit).max().unwrap_or(Exit::Passed);
+    match console.interrupt.exit_code() {
         // These codes promise that the module was put back.
-        Some(code) if outcomes.iter().all(|it| it.is_restored) => Ok(Exit::Interrupted(code)),
-        _ if worst == Exit::Passed && !outcomes.iter().any(|it| it.ran_a_case) => {
+        Some(code) if outcomes.iter().all(Outcome::is_restored) => Ok(Exit::Interrupted(code)),
+        _ if worst == Exit::Passed && !records.iter().any(|record| record.ran_a_case()) => {
             let fix = "check --filter and --tag, and see what is skipped and why with --dry-run";
             Err(RigError::new("no case ran", fix).into())
         }

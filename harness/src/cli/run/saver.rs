@@ -28,7 +28,8 @@ impl<'a> Saver<'a> {
     fn save(&mut self, record: &Record) -> io::Result<()> {
         let start = Instant::now();
         let outcome = self.folder.write(record);
-        (self.saved_cases, self.next) = (record.cases.len(), start + LONG_CASE.max(start.elapsed() * SHARE));
+        self.saved_cases = record.cases.len();
+        self.next = start + LONG_CASE.max(start.elapsed() * SHARE);
         outcome
     }
 

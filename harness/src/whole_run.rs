@@ -1,0 +1,48 @@
+//! What can be said only when every module of a run is known: an option that does nothing on one may serve another.
+
+use crate::{
+    filter::Unmatched,
+    record::Record,
+    requirements::{Attendance, Requirements},
+};
+
+/// What one module has to say about the run's options.
+pub struct Share {
+    attendance: Attendance,
+    unmatched: Vec<Unmatched>,
+}
+
+impl Share {
+    pub fn new(attendance: Attendance, unmatched: Vec<Unmatched>) -> Self {
+        Self { attendance, unmatched }
+    }
+
+    fn is_unmatched(&self, option: &str) -> bool {
+        self.unmatched.iter().any(|it| it.option == option)
+    }
+}
+
+pub struct WholeRun {
+    pub warnings: Vec<String>,
+    pub unmet: Vec<String>,
+}
+
+impl WholeRun {
+    pub fn of(shares: &[&Share], requirements: &Requirements) -> Self {
+        let of_the_first = shares.iter().take(1).flat_map(|share| &share.unmatched);
+        let everywhere = of_the_first.filter(|it| shares.iter().all(|share| share.is_unmatched(&it.option)));
+        Self {
+            warnings: everywhere.map(|it| it.warning.clone()).collect(),
+            unmet: requirements.unmet_by_all(&Vec::from_iter(shares.iter().map(|share| &share.attendance))),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.warnings.is_empty() && self.unmet.is_empty()
+    }
+
+    pub fn add_to(&self, record: &mut Record) {
+        record.warnings.extend_from_slice(&self.warnings);
+        record.unmet.extend_from_slice(&self.unmet);
+    }
+}
