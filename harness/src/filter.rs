@@ -21,8 +21,15 @@ pub struct Filtered {
 
 /// An option that matches nothing on one module as it is written. It may still match on another.
 pub struct Unmatched {
-    pub option: String,
-    pub warning: String,
+    option: String,
+    warning: String,
+}
+
+/// Takes each module's unmatched options, and warns of those that match on none.
+pub fn unmatched_everywhere(modules: &[impl AsRef<[Unmatched]>]) -> Vec<String> {
+    let Some(first) = modules.first() else { return Vec::new() };
+    let is_everywhere = |option: &str| modules.iter().all(|its| its.as_ref().iter().any(|it| it.option == option));
+    first.as_ref().iter().filter(|it| is_everywhere(&it.option)).map(|it| it.warning.clone()).collect()
 }
 
 impl Filtered {

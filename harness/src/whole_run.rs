@@ -1,7 +1,7 @@
 //! What can be said only when every module of a run is known: an option that does nothing on one may serve another.
 
 use crate::{
-    filter::Unmatched,
+    filter::{Unmatched, unmatched_everywhere},
     record::Record,
     requirements::{Attendance, Requirements},
 };
@@ -16,10 +16,6 @@ impl Share {
     pub fn new(attendance: Attendance, unmatched: Vec<Unmatched>) -> Self {
         Self { attendance, unmatched }
     }
-
-    fn is_unmatched(&self, option: &str) -> bool {
-        self.unmatched.iter().any(|it| it.option == option)
-    }
 }
 
 pub struct WholeRun {
@@ -29,10 +25,8 @@ pub struct WholeRun {
 
 impl WholeRun {
     pub fn of(shares: &[&Share], requirements: &Requirements) -> Self {
-        let of_the_first = shares.iter().take(1).flat_map(|share| &share.unmatched);
-        let everywhere = of_the_first.filter(|it| shares.iter().all(|share| share.is_unmatched(&it.option)));
         Self {
-            warnings: everywhere.map(|it| it.warning.clone()).collect(),
+            warnings: unmatched_everywhere(&Vec::from_iter(shares.iter().map(|share| &share.unmatched))),
             unmet: requirements.unmet_by_all(&Vec::from_iter(shares.iter().map(|share| &share.attendance))),
         }
     }

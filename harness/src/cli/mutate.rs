@@ -6,14 +6,16 @@ use super::{
 };
 use crate::{
     emulator::{Build, Fault, Kind, catalogue},
+    filter::unmatched_everywhere,
     model::{Catalog, Model},
     mutation::{Campaign, Fate, Host},
     record::Verdict,
     report::{
         printable,
-        terminal::{coloured, say},
+        terminal::{coloured, complain, say},
     },
     source::Flaw,
+    suite::Plan,
     units::{LinkKind, count},
 };
 use globset::GlobMatcher;
@@ -182,11 +184,17 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
         return Ok(Exit::Passed);
     }
     let suites = args.cases.load(&catalog)?;
+    let filter = args.cases.filter();
     let mut campaigns = Vec::new();
+    let mut unmatched = Vec::new();
     for round in &rounds {
         let host = Host::new(&catalog, round.build.clone(), round.rig == Rig::Bare)?;
-        let plan = args.cases.plan(&suites, &host.subject)?;
-        campaigns.push(host.prepare(&plan).map_err(|fate| false_alarm(round, fate))?);
+        let cases = filter.apply(Plan::new(&suites, &host.subject)?);
+        unmatched.push(filter.unmatched(&cases));
+        campaigns.push(host.prepare(&cases.plan).map_err(|fate| false_alarm(round, fate))?);
+    }
+    for warning in unmatched_everywhere(&unmatched) {
+        complain("warning", warning);
     }
     if campaigns.iter().all(|campaign| campaign.cases() == 0) {
         let fix = "check --filter and --tag, and see what is skipped and why with `orbitest run --sim --dry-run`";

@@ -59,6 +59,7 @@ fn a_filter_or_tag_that_matches_nothing_gets_a_suggestion() {
     run(&desk, "--tag slow --tag quick").exits(0).says("have only `slow`");
     run(&desk, "--tag SLOW").exits(0).says("differs only by letter case");
     run(&desk, "--filter second --dry-run").exits(0).says("did you mean `*second*`?");
+    desk.run("mutate identity --model LCD0821 --without-tag slwo").says("--without-tag `slwo` matches no case");
     let mut pasted = desk.command(&format!("run house.toml {ON_SERIAL} --filter"));
     Outcome::of(pasted.arg("first\u{A0}reply"))
         .exits(3)

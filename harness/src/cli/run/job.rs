@@ -127,6 +127,7 @@ impl Job<'_> {
 
     /// Lets go of the rig, and reports a run that was given up before its first case.
     fn give_up(&self, board: &Board, place: usize, station: Station, mut record: Record) -> Result<Finished, Failure> {
+        record.seconds = station.wire.now().as_secs_f64();
         record.errors.extend(station.close().err().map(|error| error.to_string()));
         let view = View::start(board, place, &record.module, 0);
         let folder = RunFolder::create(&self.args.reports, &record).map_err(|error| self.unwritable(error))?;
