@@ -14,7 +14,7 @@ queries 1000
 
 ours="$orbitest run 1000.toml --port port"
 theirs="$python/pytest -q --junitxml=junit.xml test_suite.py"
-[[ $($ours) == *"PASS 1000 passed"* && $($theirs) == *"1000 passed"* ]] || fail "a run did not pass"
+[[ $($ours) == *"PASS (partial) 1000 passed"* && $($theirs) == *"1000 passed"* ]] || fail "a run did not pass"
 read -r c orbitest_time pytest < <(medians 21 "./floor port 1000" "$ours" "$theirs")
 figure "C loop, s" "$c"
 figure "orbitest, s" "$orbitest_time"

@@ -67,7 +67,7 @@ name = "a long time with no power"
 steps = [{ power = "off" }, { silence = "5min" }]
 TOML
 
-exits 0 "PASS 1 passed" run persistence --allow nvm --filter '*customer data*'
+exits 0 "PASS (partial) 1 passed" run persistence --allow nvm --filter '*customer data*'
 grep -q off relay.log || fail "labgrid never switched the power"
 grep -q 'started ser2net' exporter.log || fail "the exporter never took its port: $(cat exporter.log)"
 holder_is None

@@ -293,7 +293,7 @@ pub struct CaseRecord {
 
 /// No rig could run a case with this among its `missing` on this module.
 pub fn does_not_apply(missing: &str) -> bool {
-    matches!(missing, "model" | "link" | "firmware" | "unit")
+    matches!(missing, "model" | "profile" | "link" | "firmware" | "unit")
 }
 
 /// A case's `missing`, in words that follow a number of cases.
@@ -303,6 +303,7 @@ pub fn skip_cause(missing: &str) -> String {
         "speed" => "for want of a faster rig".into(),
         "view" => "beyond what this rig can see".into(),
         "uart" => "for want of a real UART".into(),
+        "safe writes" => "not run, since what they write could not be undone".into(),
         "guard" => "refused by the guard".into(),
         "interruption" | "early end" => "not reached".into(),
         "no-one-wire" => "for a module without the 1-Wire bridge".into(),

@@ -7,8 +7,15 @@ use super::{
     target::Target,
 };
 use crate::{
-    report::{printable, terminal::say},
-    suite::coverage::{CommandCover, Cover, Coverage},
+    filter::unmatched_everywhere,
+    report::{
+        printable,
+        terminal::{complain, say},
+    },
+    suite::{
+        Plan,
+        coverage::{CommandCover, Cover, Coverage},
+    },
     units::count,
 };
 
@@ -34,15 +41,22 @@ pub fn main(mut args: Args) -> Result<Exit, Failure> {
     let catalog = args.target.files.catalog()?;
     let units = args.target.or_imagined(&catalog)?;
     let suites = args.selection.load(&catalog)?;
+    let filter = args.selection.cases.filter();
+    let mut unmatched = Vec::new();
     for unit in &units {
         let subject = args.selection.subject_on_paper(unit, &catalog).map_err(|failure| failure.of(unit.slot()))?;
-        let coverage = Coverage::of(&args.selection.cases.plan(&suites, &subject)?, &subject);
+        let cases = filter.apply(Plan::new(&suites, &subject)?);
+        unmatched.push(filter.unmatched(&cases));
+        let coverage = Coverage::of(&cases.plan, &subject);
         if args.json {
             say(serde_json::json!(coverage).to_string());
         } else {
             say(printable(&title(unit, &subject)));
             print(&coverage, args.verbose);
         }
+    }
+    for warning in unmatched_everywhere(&unmatched) {
+        complain("warning", warning);
     }
     Ok(Exit::Passed)
 }

@@ -7,6 +7,7 @@ use crate::{
         printable, reach,
         terminal::{memory_line, say},
     },
+    runner::planned_checks,
     suite::{Plan, Subject},
     units::{Time, count},
 };
@@ -32,6 +33,11 @@ pub fn print(unit: &Unit, subject: &Subject, plan: &Plan, repeat: u64, budget: O
                 memory.not_restored.extend(cost.not_restored.iter().cloned());
             }
         }
+    }
+    for check in planned_checks(plan, subject) {
+        seconds += check.cost.time.as_secs_f64();
+        memory.writes = memory.writes.saturating_add(check.cost.writes);
+        memory.left_at_default.extend(check.cost.left_at_default);
     }
     let runnable = plan.runnable().count();
     let times = if repeat > 1 { format!(" {repeat} times each") } else { String::new() };

@@ -7,8 +7,8 @@ use crate::{
     guard::{Permission, Permits},
     model::Catalog,
     runner::{Station, identify},
-    source::{Flaw, Problem},
-    suite::{self, Plan, Subject, Suite, built_in_names, check_somewhere},
+    source::Flaw,
+    suite::{self, Subject, Suite, built_in_names, check_somewhere},
     units::hex::Hex,
 };
 use clap::Args;
@@ -70,10 +70,6 @@ impl Cases {
 
     pub fn filter(&self) -> Filter {
         Filter::new(&self.filter, &self.tag, &self.without_tag)
-    }
-
-    pub fn plan(&self, suites: &[Arc<Suite>], subject: &Subject) -> Result<Plan, Problem> {
-        Ok(self.filter().apply(Plan::new(suites, subject)?).plan)
     }
 }
 

@@ -72,7 +72,7 @@ impl Goldens {
 
     /// Fails a case whose observations differ. A case that did not get through its steps is left as it is.
     pub fn judge(&self, case: &mut CaseRecord, strict: bool) {
-        let got_through = matches!(case.verdict, Verdict::Pass | Verdict::Inconclusive);
+        let got_through = matches!(case.verdict, Verdict::Pass | Verdict::Inconclusive) && case.missing.is_empty();
         let Some(golden) = self.compare(case).filter(|_| got_through) else { return };
         let reason = match golden.status {
             GoldenStatus::Differs => golden.change.clone(),

@@ -8,6 +8,7 @@ use crate::{
     golden::{self, Goldens, Store},
     interrupt::Interrupt,
     model::{Catalog, Commentary, Model},
+    names,
     reach::{self, Shortfall},
     record::{self, CaseRecord, GoldenStatus, Happening, MemoryRecord, ModuleRecord, Record, SuiteRecord, Verdict},
     report::{
@@ -18,6 +19,7 @@ use crate::{
     rig::RigError,
     runner::{self, Identity, Options, Progress, Station},
     suite::{Plan, Subject, Suite},
+    units::count,
     waivers::Waivers,
     whole_run::{Share, WholeRun},
 };
@@ -61,6 +63,16 @@ fn explain(case: &mut CaseRecord, model: &Model) {
     }
 }
 
+/// A warning, if the user's profile has taken away cases that the built-in one would run.
+fn left_out_by_the_profile(record: &Record) -> Option<String> {
+    let lost = Vec::from_iter(record.cases.iter().filter(|it| it.missing == ["profile"]).map(|it| it.id.as_str()));
+    let warning = || {
+        let (number, ids) = (count(lost.len(), "case"), names::listed(lost.iter().copied()));
+        format!("the profile leaves out {number} that the built-in one would run: {ids}; check that this is meant")
+    };
+    (!lost.is_empty()).then(warning)
+}
+
 impl Job<'_> {
     /// Gives notes for the record too.
     fn connect(&self, console: &Console, unit: &Unit) -> Result<(Station, Identity, Vec<String>), RigError> {
@@ -93,7 +105,7 @@ impl Job<'_> {
         let describe = |suite: &Arc<Suite>| SuiteRecord {
             name: suite.name().into(),
             file: if suite.is_built_in { SuiteRecord::BUILT_IN.into() } else { suite.source.name.clone() },
-            sha256: crate::sha256(suite.source.text.as_bytes()),
+            sha256: suite.sha256(),
         };
         Record {
             format: record::FORMAT,
@@ -150,7 +162,8 @@ impl Job<'_> {
         warnings.extend(self.waivers.miswritten(subject, &ids));
         warnings.extend(self.waivers.unmatched_failures(record));
         warnings.extend(self.requirements.lacks_a_baseline(&attendance));
-        record.warnings = warnings;
+        warnings.extend(left_out_by_the_profile(record));
+        record.warnings.append(&mut warnings);
         let share = Share::new(attendance, self.filter.unmatched(cases));
         if self.modules == 1 {
             WholeRun::of(&[&share], &self.requirements).add_to(record);
@@ -202,8 +215,8 @@ impl Job<'_> {
                 goldens.judge(&mut case, args.strict);
                 self.waivers.apply(&record.module, &mut case);
                 explain(&mut case, &subject.model);
-                if let Some(coverage) = &mut record.coverage {
-                    reach::credit(coverage, &plan.cases[record.cases.len()], case.verdict);
+                if let Some((coverage, planned)) = record.coverage.as_mut().zip(plan.cases.get(record.cases.len())) {
+                    reach::credit(coverage, planned, case.verdict);
                 }
                 record.seconds += case.seconds;
                 view.finished(&case);
@@ -217,6 +230,7 @@ impl Job<'_> {
         });
         record.complete = ending.complete;
         record.errors = ending.errors;
+        record.warnings = ending.warnings;
         record.memory = ending.memory;
         record.opening = ending.opening;
         // Virtual time stands still while the harness works, and would flatter it.
