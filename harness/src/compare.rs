@@ -1,10 +1,13 @@
 //! What differs between two runs, from their records alone.
 
 use crate::{
-    measure::Measurement,
+    measure::{Measurement, shift::is_shift},
     record::{CaseRecord, Record, Verdict},
 };
 use std::collections::HashMap;
+
+/// What a case lacks when it finds, on trying, that the rig is too slow for it.
+const RIG_SPEED: &str = "speed";
 
 pub struct Reply<'a> {
     pub case: &'a str,
@@ -18,11 +21,13 @@ pub struct Reply<'a> {
 #[derive(Default)]
 pub struct Comparison<'a> {
     pub verdicts: Vec<[&'a CaseRecord; 2]>,
+    /// Cases that passed in one run, and that the rig could not decide in the other. They are no difference.
+    pub undecided: Vec<[&'a CaseRecord; 2]>,
     pub replies: Vec<Reply<'a>>,
     /// Cases that only the second run carried out, and those that only the first did, with why the other did not.
     pub added: Vec<(&'a CaseRecord, &'a str)>,
     pub lost: Vec<(&'a CaseRecord, &'a str)>,
-    /// Measurements whose intervals do not overlap.
+    /// Measurements that moved by more than noise explains.
     pub shifts: Vec<(&'a str, [&'a Measurement; 2])>,
     /// How many cases both carried out.
     pub common: usize,
@@ -34,10 +39,35 @@ fn by_id(record: &Record) -> HashMap<&str, &CaseRecord> {
     record.cases.iter().map(|case| (case.id.as_str(), case)).collect()
 }
 
+fn was_too_fast_for_the_rig(case: &CaseRecord) -> bool {
+    case.verdict == Verdict::Skipped && case.missing == [RIG_SPEED]
+}
+
+/// Measurements of the same name and unit, in the order in which they were taken.
+fn paired<'a>([old, new]: [&'a CaseRecord; 2]) -> Vec<[&'a Measurement; 2]> {
+    let mut unpaired = Vec::from_iter(&old.measurements);
+    let mut pairs = Vec::new();
+    for now in &new.measurements {
+        if let Some(at) = unpaired.iter().position(|was| was.name == now.name && was.unit == now.unit) {
+            pairs.push([unpaired.remove(at), now]);
+        }
+    }
+    pairs
+}
+
+/// One passed and the other was left open, with nothing to show that the module came any nearer to a limit.
+fn differ_by_the_rig(cases @ [old, new]: [&CaseRecord; 2]) -> bool {
+    let is_open = |case: &CaseRecord| case.verdict == Verdict::Inconclusive || was_too_fast_for_the_rig(case);
+    let has_moved = |[was, now]: &[&Measurement; 2]| now.limit.is_some() && !was.interval.overlaps(now.interval);
+    let one_is_open = old.verdict == Verdict::Pass && is_open(new) || new.verdict == Verdict::Pass && is_open(old);
+    one_is_open && !paired(cases).iter().any(has_moved)
+}
+
 fn only_in<'a>(one: &'a Record, other: &'a Record) -> Vec<(&'a CaseRecord, &'a str)> {
     let others = by_id(other);
     let absence = |case: &'a CaseRecord| match others.get(case.id.as_str()) {
         None => Some((case, "not in the other run")),
+        Some(it) if differ_by_the_rig([case, it]) => None,
         Some(it) => (it.verdict == Verdict::Skipped).then(|| (case, it.reason.as_deref().unwrap_or("skipped"))),
     };
     one.cases.iter().filter(|case| case.verdict != Verdict::Skipped).filter_map(absence).collect()
@@ -63,12 +93,19 @@ impl<'a> Comparison<'a> {
     pub fn of(runs @ [a, b]: [&'a Record; 2]) -> Self {
         let mut found = Self { added: only_in(b, a), lost: only_in(a, b), caveats: caveats(runs), ..Self::default() };
         let earlier = by_id(a);
-        for new in b.cases.iter().filter(|case| case.verdict != Verdict::Skipped) {
-            let Some(old) = earlier.get(new.id.as_str()).filter(|case| case.verdict != Verdict::Skipped) else {
+        for new in &b.cases {
+            let Some(old) = earlier.get(new.id.as_str()) else { continue };
+            let is_undecided = differ_by_the_rig([old, new]);
+            if is_undecided {
+                found.undecided.push([old, new]);
+            }
+            if old.verdict == Verdict::Skipped || new.verdict == Verdict::Skipped {
                 continue;
-            };
+            }
             found.common += 1;
-            found.verdicts.extend((old.verdict != new.verdict).then_some([*old, new]));
+            if old.verdict != new.verdict && !is_undecided {
+                found.verdicts.push([old, new]);
+            }
             for (name, now) in &new.observed {
                 let Some(was) = old.observed.get(name).filter(|was| was.value != now.value) else { continue };
                 if !(was.is_version(a.module.firmware) && now.is_version(b.module.firmware)) {
@@ -93,15 +130,10 @@ impl<'a> Comparison<'a> {
                 let values = [was.actual.as_str(), &now.actual];
                 found.replies.push(Reply { case: &new.id, name: "the wrong reply", after: None, values });
             }
-            let mut unpaired = Vec::from_iter(&old.measurements);
-            for now in new.measurements.iter().filter(|it| !it.of_rig) {
-                let was = unpaired
-                    .iter()
-                    .position(|it| (&it.name, &it.unit) == (&now.name, &now.unit))
-                    .map(|at| unpaired.remove(at));
-                found
-                    .shifts
-                    .extend(was.filter(|was| !was.interval.overlaps(now.interval)).map(|was| (&*new.id, [was, now])));
+            for [was, now] in paired([old, new]) {
+                if is_shift(was, now) {
+                    found.shifts.push((&new.id, [was, now]));
+                }
             }
         }
         found
@@ -111,3 +143,6 @@ impl<'a> Comparison<'a> {
         self.verdicts.len() + self.replies.len() + self.added.len() + self.lost.len() + self.shifts.len() > 0
     }
 }
+
+#[cfg(test)]
+pub mod tests;

@@ -31,6 +31,30 @@ pub struct Fit {
     pub edges: usize,
 }
 
+/// Which frames a fit spans.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Span {
+    AcrossFrames,
+    WithinFrames,
+}
+
+/// A fit across frames is the more exact, but a pause of part of a bit between frames would bias it. A fit within
+/// frames cannot be misled that way, so it decides wherever the two disagree.
+pub fn choose(across: Option<Fit>, within: Option<Fit>) -> Option<(Fit, Span)> {
+    let is_better = |across: &Fit| {
+        within.is_none_or(|within| within.rate.overlaps(across.rate) && across.rate.width() < within.rate.width())
+    };
+    match across.filter(is_better) {
+        Some(fit) => Some((fit, Span::AcrossFrames)),
+        None => within.map(|fit| (fit, Span::WithinFrames)),
+    }
+}
+
+/// How many falling edges the frame of this byte has.
+pub fn falls_in(byte: u8) -> usize {
+    places(&[byte], 0).len()
+}
+
 /// Where the falling edges of some bytes lie, in bits from the first.
 fn places(bytes: &[u8], idle_bits: usize) -> Vec<f64> {
     let of_frame = |(frame, byte): (usize, &u8)| {
@@ -150,6 +174,15 @@ mod tests {
             let rate = fit(&bursts(bytes, 19_100.0, idle_bits), 19_200.0, 0.0).unwrap().rate;
             assert!(rate.low < 19_100.0 && 19_100.0 < rate.high && rate.width() < 10.0, "{idle_bits}: {rate:?}");
         }
+    }
+
+    #[test]
+    fn the_fit_within_frames_decides_where_the_two_disagree() {
+        let fit = |rate, margin| Some(Fit { rate: Interval::around(rate, margin), edges: 100 });
+        let span = |across, within| choose(across, within).map(|(_, span)| span);
+        assert_eq!(span(fit(19_200.0, 2.0), fit(19_210.0, 20.0)), Some(Span::AcrossFrames));
+        assert_eq!(span(fit(19_000.0, 2.0), fit(19_210.0, 20.0)), Some(Span::WithinFrames));
+        assert_eq!(span(None, fit(19_210.0, 20.0)), Some(Span::WithinFrames));
     }
 
     #[test]

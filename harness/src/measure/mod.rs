@@ -2,9 +2,14 @@
 
 pub mod baud_edges;
 pub mod baud_window;
+pub mod first_nak;
 mod interval;
+pub mod latency;
+pub mod presses;
 pub mod pwm;
+pub mod shift;
 pub mod stats;
+pub mod sustained;
 pub mod threshold;
 
 pub use interval::{Bracket, Curve, Interval, Judgement, Limit, Measurement, Point, tidy};

@@ -27,6 +27,22 @@ pub fn quantile_of(samples: &[Interval], share: f64) -> Interval {
     )
 }
 
+/// The quantile of what was sampled, and not just of these samples, so that another run's interval overlaps it.
+pub fn true_quantile(samples: &[Interval], share: f64) -> Interval {
+    let count = samples.len() as f64;
+    let margin = Z * (share * (1.0 - share) / count).sqrt();
+    let value = quantile_of(samples, share).value;
+    let low = quantile_of(samples, (share - margin).max(0.0)).low;
+    let high = quantile_of(samples, (share + margin).min(1.0)).high;
+    if count >= Z * Z {
+        return Interval { value, low, high };
+    }
+    // So few may all lie on one side of it. Their spread is then the only guide to how far.
+    let spread = (quantile_of(samples, 1.0).low - quantile_of(samples, 0.0).low)
+        .min(quantile_of(samples, 1.0).high - quantile_of(samples, 0.0).high);
+    Interval { value, low: (low - spread).max(0.0), high: high + spread }
+}
+
 /// How far the mean of these values may be from the true mean. `least_deviation` is a spread that they are known
 /// to have, which a few samples may not show.
 pub fn margin_of_mean(values: &[f64], least_deviation: f64) -> f64 {
@@ -76,8 +92,21 @@ pub fn slope(points: &[(f64, f64)]) -> Option<f64> {
     (spread > 0.0).then(|| points.iter().map(|(x, y)| (x - centre) * y).sum::<f64>() / spread)
 }
 
-/// The slope and the offset of the least-squares line, for every choice of values within the intervals.
+/// The slope and the offset of the least-squares line. Points that it misses show that they lie on no line, and
+/// every point is then in doubt by as much as the worst miss.
 pub fn line(points: &[(f64, Interval)]) -> Option<(Interval, Interval)> {
+    let (slope, offset) = line_within(points)?;
+    let miss = |(x, y): &(f64, Interval)| {
+        let fitted = offset.value + slope.value * x;
+        (y.low - fitted).max(fitted - y.high)
+    };
+    let worst = points.iter().map(miss).fold(0.0, f64::max);
+    let widened = |(x, y): &(f64, Interval)| (*x, Interval { low: y.low - worst, high: y.high + worst, ..*y });
+    line_within(&Vec::from_iter(points.iter().map(widened)))
+}
+
+/// The least-squares line, for every choice of values within the intervals.
+fn line_within(points: &[(f64, Interval)]) -> Option<(Interval, Interval)> {
     let centre = mean(points.iter().map(|(x, _)| *x));
     let spread: f64 = points.iter().map(|(x, _)| (x - centre).powi(2)).sum();
     // Both are weighted sums of the values, so each value's doubt adds in by its weight.
@@ -105,6 +134,23 @@ mod tests {
         // Ten values with a deviation of 1.054. For 9 degrees of freedom and 99.9 %, t is 4.78.
         let margin = margin_of_mean(&[1.0, -1.0].repeat(5), 0.0);
         assert!((margin / (1.054 / 10f64.sqrt()) - 4.78).abs() < 0.05, "{margin}");
+    }
+
+    #[test]
+    fn points_that_lie_on_no_line_widen_its_slope() {
+        let bent = [(0.0, 0.0), (1.0, 1.0), (2.0, 6.0)].map(|(x, y)| (x, Interval::around(y, 0.01)));
+        assert!(line(&bent).unwrap().0.width() > 2.0);
+    }
+
+    #[test]
+    fn the_medians_of_two_runs_of_a_jittery_module_overlap() {
+        let mut dice = fastrand::Rng::with_seed(1);
+        for count in [5, 20, 100] {
+            let mut median =
+                || true_quantile(&Vec::from_iter((0..count).map(|_| Interval::around(dice.f64(), 0.0))), 0.5);
+            let apart = (0..1000).filter(|_| !median().overlaps(median())).count();
+            assert!(apart <= 1, "{apart} of 1000 with {count} samples");
+        }
     }
 
     #[test]

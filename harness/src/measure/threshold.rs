@@ -7,9 +7,6 @@ const PILOT_TRIALS: usize = 12;
 /// The slack is set to keep at least this share of trials.
 const SHARE_KEPT: f64 = 0.4;
 const ATTEMPTS_PER_TRIAL: usize = 6;
-/// A kernel adapter times a refused transaction less exactly, by a byte or two. Were such trials discarded for that,
-/// the errors would go with them.
-const MORE_SLACK_FOR_ERRORS: Duration = Duration::from_micros(300);
 
 #[derive(Clone, Copy, Debug)]
 pub struct Trial {
@@ -21,6 +18,8 @@ pub struct Trial {
 /// The trials at one delay.
 #[derive(Clone, Copy, Debug)]
 pub struct Level {
+    /// The delay that was aimed at.
+    pub target: Duration,
     /// Over the trials that were kept.
     pub achieved: Bracket,
     pub kept: usize,
@@ -33,6 +32,11 @@ pub struct Level {
 }
 
 impl Level {
+    pub(super) fn of_one(target: Duration, Trial { achieved, worked }: Trial) -> Self {
+        let failed_at = if worked { Duration::ZERO } else { achieved.earliest };
+        Self { target, achieved, kept: 1, errors: usize::from(!worked), discarded: 0, failed_at, is_complete: true }
+    }
+
     pub fn is_clean(&self) -> bool {
         self.is_complete && self.errors == 0
     }
@@ -54,9 +58,21 @@ pub struct Threshold {
     pub low: Duration,
     /// It works at this delay. None if it was never seen to.
     pub high: Option<Duration>,
+    /// The delay that was aimed at when it did.
+    pub(super) works_at: Option<Duration>,
     /// The search ended because it was done, and not because too few trials ran on time.
     pub is_complete: bool,
     pub levels: Vec<Level>,
+}
+
+impl Threshold {
+    /// A module whose edge is not sharp can fail a little above a delay at which it had a clean run.
+    pub(super) fn in_order(self) -> Self {
+        match self.high {
+            Some(high) if high < self.low => Self { low: high, high: Some(self.low), ..self },
+            _ => self,
+        }
+    }
 }
 
 pub struct Prober<F> {
@@ -76,17 +92,16 @@ impl<E, F: FnMut(Duration) -> Result<Trial, E>> Prober<F> {
         Ok(Self { try_at, slack: slack.min(usual / 2), floor })
     }
 
-    /// A trial whose delay ran long says nothing about the delay that was meant, whether it worked or not.
+    /// A trial that ran long and worked says nothing about the delay that was meant. One that failed always counts.
     fn level(&mut self, target: Duration, wanted: usize) -> Result<Level, E> {
         let achieved = Bracket::at(target);
         let mut level =
-            Level { achieved, kept: 0, errors: 0, discarded: 0, failed_at: Duration::ZERO, is_complete: false };
+            Level { target, achieved, kept: 0, errors: 0, discarded: 0, failed_at: Duration::ZERO, is_complete: false };
         while level.kept < wanted
             && level.discarded < ATTEMPTS_PER_TRIAL * (level.kept + PILOT_TRIALS).min(wanted.max(PILOT_TRIALS))
         {
             let Trial { achieved, worked } = (self.try_at)(target)?;
-            let slack = if worked { self.slack } else { self.slack + MORE_SLACK_FOR_ERRORS };
-            if achieved.latest > target.max(self.floor) + slack {
+            if worked && achieved.latest > target.max(self.floor) + self.slack {
                 level.discarded += 1;
                 continue;
             }
@@ -123,27 +138,25 @@ impl<E, F: FnMut(Duration) -> Result<Trial, E>> Prober<F> {
         resolution: Duration,
         trials: usize,
     ) -> Result<Threshold, E> {
-        let mut found = Threshold { low: Duration::ZERO, high: None, is_complete: true, levels: Vec::new() };
-        let (mut fails, mut works, mut target) = (Duration::ZERO, None, start);
-        while target <= ceiling && works.is_none_or(|works: Duration| works - fails > resolution && works > self.floor)
-        {
+        let mut found =
+            Threshold { low: Duration::ZERO, high: None, works_at: None, is_complete: true, levels: Vec::new() };
+        let mut fails = Duration::ZERO;
+        let mut target = start;
+        while target <= ceiling && found.works_at.is_none_or(|works| works - fails > resolution && works > self.floor) {
             let level = self.level(target, trials)?;
             found.levels.push(level);
             if level.errors > 0 {
-                (fails, found.low) = (target, found.low.max(level.failed_at));
+                fails = target;
+                found.low = found.low.max(level.failed_at);
             } else if level.is_complete {
-                (works, found.high) =
-                    (Some(target), Some(found.high.unwrap_or(Duration::MAX).min(level.achieved.latest)));
+                found.works_at = Some(target);
+                found.high = Some(found.high.unwrap_or(Duration::MAX).min(level.achieved.latest));
             } else {
                 found.is_complete = false;
                 break;
             }
-            target = works.map_or(2 * target, |works| (fails + works) / 2);
+            target = found.works_at.map_or(2 * target, |works| (fails + works) / 2);
         }
-        // A module whose edge is not sharp can fail a little above a delay at which it had a clean run.
-        if let Some(high) = found.high.filter(|high| *high < found.low) {
-            (found.low, found.high) = (high, Some(found.low));
-        }
-        Ok(found)
+        Ok(found.in_order())
     }
 }

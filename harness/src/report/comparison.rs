@@ -12,6 +12,8 @@ use crate::{
 };
 use serde_json::json;
 
+const UNDECIDED: &str = "Left undecided by the rig, which is no difference";
+
 fn run_line(run: &Record) -> String {
     printable(&format!("{}, {}: {}, {}", run.module, run.started, text::headline(run), text::tally(run.cases.iter())))
 }
@@ -26,7 +28,11 @@ fn headline(found: &Comparison<'_>) -> String {
     ];
     let parts = Vec::from_iter(counts.into_iter().filter(|(number, _)| *number > 0).map(|(_, words)| words));
     let what = if parts.is_empty() { "no difference".into() } else { parts.join(", ") };
-    format!("{what}; both ran {}", count(found.common, "case"))
+    let undecided = match found.undecided.len() {
+        0 => String::new(),
+        cases => format!("; the rig left {} undecided in one run", count(cases, "case")),
+    };
+    format!("{what}; both ran {}{undecided}", count(found.common, "case"))
 }
 
 fn reply_name(reply: &Reply<'_>) -> String {
@@ -56,8 +62,10 @@ pub fn text([a, b]: [&Record; 2], found: &Comparison<'_>) -> String {
         out.extend((!rows.is_empty()).then(|| format!("\n{title}")));
         out.extend(rows.iter().map(|row| format!("  {row}")));
     };
-    let verdicts = found.verdicts.iter().map(verdict_row);
-    section("Verdicts", verdicts.map(|[id, was, now, why]| format!("{id}: {was} → {now}\n    {why}")).collect());
+    for (title, cases) in [("Verdicts", &found.verdicts), (UNDECIDED, &found.undecided)] {
+        let rows = cases.iter().map(verdict_row);
+        section(title, rows.map(|[id, was, now, why]| format!("{id}: {was} → {now}\n    {why}")).collect());
+    }
     let reply = |reply: &Reply<'_>| {
         let side = |(mark, value): (&str, &str)| {
             String::from_iter(value.split('\n').map(|it| format!("\n    {mark} {}", printable(it))))
@@ -80,10 +88,14 @@ pub fn text([a, b]: [&Record; 2], found: &Comparison<'_>) -> String {
 pub fn html(runs: [&Record; 2], found: &Comparison<'_>) -> Result<String, minijinja::Error> {
     let context = json!({
         "differs": found.differs(),
+        "undecided": found.undecided.len(),
         "headline": headline(found),
         "runs": runs.map(run_line),
         "caveats": lines(&found.caveats),
-        "verdicts": Vec::from_iter(found.verdicts.iter().map(verdict_row)),
+        "verdicts": [
+            ("Verdicts", Vec::from_iter(found.verdicts.iter().map(verdict_row))),
+            (UNDECIDED, Vec::from_iter(found.undecided.iter().map(verdict_row))),
+        ],
         "replies": Vec::from_iter(found.replies.iter().map(|reply| (reply_name(reply), Shown::pair(reply.values)))),
         "shifts": Vec::from_iter(found.shifts.iter().map(shift_row)),
         "absences": [("Only in B", absence_rows(&found.added)), ("Only in A", absence_rows(&found.lost))],

@@ -15,6 +15,8 @@ use std::{sync::Arc, time::Duration};
 type Given = At<Datum>;
 
 const MAX_TRIALS: usize = 100_000;
+/// About how long a trial that can fill a buffer takes.
+const LONG_TRIAL: Duration = ms(3000);
 
 /// A measurement.
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -59,7 +61,7 @@ pub enum ProcedureFile {
         query: Given,
         /// How often to ask.
         trials: Given,
-        /// The limit on the median.
+        /// The limit on the slowest reply.
         within: Option<Given>,
         /// Where that limit comes from.
         source: Option<Given>,
@@ -99,7 +101,7 @@ pub enum ProcedureFile {
         nominal: Option<Given>,
         /// The documented step, or a list of those that are defensible.
         step: Given,
-        /// The most presses at each setting.
+        /// The most presses at each setting. At least a third of them are made.
         trials: Given,
     },
     /// The shortest press that gives a code.
@@ -332,9 +334,7 @@ impl Procedure {
                 Skip::of_link(LinkKind::I2c, subject)
             }
             Self::BootTime { .. } | Self::Baud(_) => Skip::of_link(LinkKind::Serial, subject),
-            Self::ReplyLatency { query, .. } => {
-                Skip::of_command(&query.name, subject).or(Skip::of_link(LinkKind::Serial, subject))
-            }
+            Self::ReplyLatency { query, .. } => Skip::of_command(&query.name, subject),
             _ => None,
         }
     }
@@ -358,8 +358,9 @@ impl Procedure {
             (2 * timing.steps[0] * setting.into() + ms(60)) * count as u32
         };
         match self {
-            Self::I2cDelay { trials, .. } | Self::I2cClock { trials, .. } => ms(25) * *trials as u32,
-            Self::ShortestI2cDelay { trials, .. } => ms(300) * *trials as u32,
+            Self::I2cDelay { trials, .. } => ms(25) * *trials as u32 + LONG_TRIAL,
+            Self::I2cClock { trials, .. } => ms(25) * *trials as u32,
+            Self::ShortestI2cDelay { trials, .. } => ms(300) * *trials as u32 + LONG_TRIAL,
             Self::I2cOverrun { .. } | Self::Baud(_) => ms(3000),
             Self::ReplyLatency { query, trials, .. } => (query.interval + ms(10)) * *trials as u32,
             Self::BusyTime { .. } => Duration::ZERO,

@@ -74,10 +74,7 @@ pub fn decode(capture: Capture, channel: &str, nominal: Option<f64>) -> Result<T
     receiver.finish(extent.length);
 
     let Receiver { bit, frames, timed, .. } = receiver;
-    let long = fit(joined(&timed, bit), bit, extent.resolution);
-    let single = fit(timed, bit, extent.resolution);
-    // A pause of part of a bit between frames would bias the long fit, and cannot bias the other.
-    let is_better =
-        |long: &Fit| single.is_none_or(|it| it.rate.overlaps(long.rate) && long.rate.width() < it.rate.width());
-    Ok(Traffic { frames, fit: long.filter(is_better).or(single), other_rate })
+    let across = fit(joined(&timed, bit), bit, extent.resolution);
+    let within = fit(timed, bit, extent.resolution);
+    Ok(Traffic { frames, fit: baud_edges::choose(across, within).map(|(fit, _)| fit), other_rate })
 }

@@ -4,8 +4,8 @@ use crate::{
     guard::Access,
     measure::{
         Interval, Limit, Measurement,
-        baud_edges::{self, Burst, Fit},
-        baud_window,
+        baud_edges::{self, Burst, Fit, Span},
+        baud_window::{self, Edge},
     },
     model::{Command, Role},
     rig::Fixture,
@@ -71,50 +71,90 @@ impl Session<'_> {
         model.with_role(Role::ReadData).or(search).cloned()
     }
 
-    fn rate_by_edges(&mut self) -> Result<Option<(Fit, &'static str)>, Stop> {
-        let single = self.subject.model.commands["read-module-type"].clone();
-        if self.fixtures.analyser.as_ref().is_some_and(|analyser| analyser.probes.tx.is_some()) {
-            let fit = self.rate_by_analyser([&self.longest_reply().unwrap_or(single.clone()), &single])?;
-            return Ok(fit.map(|fit| (fit, "edge timing by the logic analyser")));
+    /// Gives None if the long reply is wrong, now or during `work`. That is for the cases about that reply to report.
+    fn with_long_reply<T>(
+        &mut self,
+        work: impl FnOnce(&mut Self, &Command) -> Result<T, Stop>,
+    ) -> Result<Option<T>, Stop> {
+        let Some(query) = self.longest_reply() else { return Ok(None) };
+        let earlier_strays = std::mem::take(&mut self.loose.strays);
+        let attempt = || {
+            self.send(&query.with_defaults())?;
+            self.expect(&Expectation::of(Awaited::Documented))?;
+            self.check_frame()?;
+            let result = work(self, &query)?;
+            self.check_frame()?;
+            Ok(result)
+        };
+        let outcome = attempt();
+        self.loose.strays = earlier_strays;
+        match outcome {
+            Err(Stop::Wrong(reason, _) | Stop::Silent(reason, _)) => {
+                self.wire.note(format!("only short replies are timed, since the long one is wrong: {reason}"));
+                self.reframe()?;
+                Ok(None)
+            }
+            other => other.map(Some),
         }
-        let long = self.longest_reply().map(|query| self.fit_replies_to(&query, MOST_BURSTS)).transpose()?.flatten();
-        // A firmware that pauses between frames for part of a bit would bias the long fit. Edges within one frame
-        // are less exact, but cannot be misled that way.
-        let within_frames = self.fit_replies_to(&single, 2 * FIRST_BURSTS)?;
-        if let Some(fit) = long.filter(|long| within_frames.is_none_or(|check| check.rate.overlaps(long.rate))) {
-            return Ok(Some((fit, "edge timing on the TX tap, fitted across the frames of long replies")));
-        }
-        Ok(self
-            .fit_replies_to(&single, MOST_BURSTS)?
-            .map(|fit| (fit, "edge timing on the TX tap, within single frames")))
     }
 
-    fn answers_at(&mut self, rate: Baud) -> Result<bool, Stop> {
+    fn rate_by_edges(&mut self) -> Result<Option<(Fit, &'static str)>, Stop> {
+        let short = self.subject.model.commands["read-module-type"].clone();
+        if self.fixtures.analyser.as_ref().is_some_and(|analyser| analyser.probes.tx.is_some()) {
+            let fit = match self.with_long_reply(|session, long| session.rate_by_analyser([long, &short]))? {
+                Some(fit) => fit,
+                None => self.rate_by_analyser([&short, &short])?,
+            };
+            return Ok(fit.map(|fit| (fit, "edge timing by the logic analyser")));
+        }
+        let across = self.with_long_reply(|session, long| session.fit_replies_to(long, MOST_BURSTS))?.flatten();
+        let rough_within = self.fit_replies_to(&short, 2 * FIRST_BURSTS)?;
+        if let Some((fit, Span::AcrossFrames)) = baud_edges::choose(across, rough_within) {
+            return Ok(Some((fit, "edge timing on the TX tap, fitted across the frames of long replies")));
+        }
+        let within = self.fit_replies_to(&short, MOST_BURSTS)?;
+        Ok(within.map(|fit| (fit, "edge timing on the TX tap, within single frames")))
+    }
+
+    /// What the host reads in reply to FE 37 at this rate.
+    fn reply_at(&mut self, rate: Baud) -> Result<Vec<u8>, Stop> {
         self.wire.tune(Access::at_baud(rate))?;
         self.wire.drain(QUIET)?;
         // A probe that was misread may have begun a command, which then swallows the next.
         for _ in 0..3 {
             let reply = ask(self.wire, &PROBE, SWEEP_TIMEOUT)?;
             if !reply.is_empty() {
-                return Ok(self.signature.ends_with(&reply) && self.signature.len() > reply.len());
+                return Ok(reply);
             }
         }
-        Ok(false)
+        Ok(Vec::new())
     }
 
-    /// The host rate at which answers stop, going from `centre` in one direction. None if they do not.
-    fn window_edge(&mut self, centre: Baud, direction: f64, probes: &mut usize) -> Result<Option<Interval>, Stop> {
-        let (mut inside, mut outside) =
-            (centre, Baud::nearest(centre.as_f64() * (1.0 + direction * BEYOND_ANY_WINDOW)));
-        if self.answers_at(outside)? {
+    fn is_module_type(&self, reply: &[u8]) -> bool {
+        !reply.is_empty() && self.signature.ends_with(reply) && self.signature.len() > reply.len()
+    }
+
+    /// Where right answers stop, going from `centre` in one direction. None if they do not.
+    fn window_edge(&mut self, centre: Baud, direction: f64, probes: &mut usize) -> Result<Option<Edge>, Stop> {
+        let mut inside = centre;
+        let mut outside = Baud::nearest(centre.as_f64() * (1.0 + direction * BEYOND_ANY_WINDOW));
+        let mut beyond = self.reply_at(outside)?;
+        if self.is_module_type(&beyond) {
             return Ok(None);
         }
         while f64::from(inside.get().abs_diff(outside.get())) > (SWEEP_RESOLUTION * centre.as_f64()).max(1.0) {
             let middle = Baud::nearest(inside.as_f64().midpoint(outside.as_f64()));
-            *(if self.answers_at(middle)? { &mut inside } else { &mut outside }) = middle;
+            let reply = self.reply_at(middle)?;
+            if self.is_module_type(&reply) {
+                inside = middle;
+            } else {
+                outside = middle;
+                beyond = reply;
+            }
             *probes += 1;
         }
-        Ok(Some(Interval::between(inside.min(outside).as_f64(), inside.max(outside).as_f64())))
+        let rate = Interval::between(inside.min(outside).as_f64(), inside.max(outside).as_f64());
+        Ok(Some(Edge { rate, beyond }))
     }
 
     fn rate_by_sweep(&mut self) -> Result<(Interval, usize), Stop> {
@@ -130,8 +170,9 @@ impl Session<'_> {
                 "it answers whatever the host's rate, so there is no UART between them to measure".into(),
             ));
         };
-        let adapter_error = self.subject.outfit.rate_error.unwrap_or(baud_window::usual_adapter_error(fast.high));
-        Ok((baud_window::rate(slow, fast, adapter_error), probes))
+        let adapter_error = self.subject.outfit.rate_error.unwrap_or(baud_window::usual_adapter_error(fast.rate.high));
+        let type_byte = self.signature.last().copied().unwrap_or_default();
+        Ok((baud_window::rate(&slow, &fast, type_byte, adapter_error), probes))
     }
 }
 

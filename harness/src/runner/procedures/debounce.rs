@@ -3,27 +3,19 @@
 use crate::{
     measure::{
         Bracket, Curve, Interval, Limit, Measurement, Point,
-        stats::{line, mean, mean_of, quantile},
+        presses::Presses,
+        shift::WORST,
+        stats::line,
         threshold::{Prober, Trial},
     },
     rig::Key,
-    runner::{
-        act::Performer,
-        search::PROBE,
-        session::Session,
-        stop::Stop,
-        wire::{REPLY_TIMEOUT, Zero},
-    },
+    runner::{act::Performer, session::Session, stop::Stop},
     suite::KeyTiming,
     units::{LinkKind, Time, hex, ms, us},
 };
 use std::time::Duration;
 
 const MILLISECOND: Duration = ms(1);
-/// Pressing stops once the mean is known this well, each way, in milliseconds.
-const TARGET: f64 = 0.45;
-/// Fewer could not show a firmware whose timer runs free, and so varies from press to press.
-const LEAST_PRESSES: usize = 5;
 const ONE_STEP: &str = "one step of harness tolerance";
 /// The fitted step has only to tell the readings of the manuals apart, and to catch a wrong timer.
 const STEP_TOLERANCE: f64 = 0.05;
@@ -34,11 +26,14 @@ fn millis(time: Duration) -> f64 {
     time.div_duration_f64(MILLISECOND)
 }
 
-/// One press.
-struct Sample {
-    time: Interval,
-    /// How far apart the two looks were between which the code came.
-    poll_period: f64,
+/// The mean, and any press that it would hide. The limit holds for both.
+fn debounce_time(name: &str, presses: &Presses, method: &str, limit: Limit) -> Vec<Measurement> {
+    let mut all = vec![Measurement::new(name, "ms", presses.mean(), presses.counted(), method).limited(limit.clone())];
+    if let Some(outlier) = presses.outlier(&limit) {
+        let method = "the single press that is furthest from the mean";
+        all.push(Measurement::new(format!("{name}{WORST}"), "ms", outlier, presses.made(), method).limited(limit));
+    }
+    all
 }
 
 impl KeyTiming {
@@ -59,90 +54,6 @@ impl KeyTiming {
 }
 
 impl Session<'_> {
-    /// The most that the serial link delays a byte on average: no more than it delays a whole round trip.
-    fn usual_latency(&mut self) -> Result<Duration, Stop> {
-        const ROUND_TRIPS: usize = 16;
-        let mut excess = Vec::new();
-        for _ in 0..ROUND_TRIPS {
-            self.wire.send(&PROBE)?;
-            let sent = self.wire.stimulus;
-            self.wire
-                .receive(sent.latest + REPLY_TIMEOUT, Zero::IsData)?
-                .ok_or_else(|| Stop::wrong_bytes("reply to FE 37", "a reply", &[]))?;
-            excess.push(self.wire.departure().since(sent).high);
-            self.wire.caught_up();
-        }
-        self.reframe()?;
-        Ok(self.wire.latency().min(MILLISECOND.mul_f64(quantile(excess, 0.9))))
-    }
-
-    fn press_once(&mut self, key: Key, patience: Duration, latency: Duration) -> Result<Sample, Stop> {
-        self.fixtures.tap.iter_mut().try_for_each(|tap| tap.arm())?;
-        let pressed = self.set_key(key, true)?;
-        let code = self.next_byte_starts(pressed.latest + patience + REPLY_TIMEOUT)?;
-        let (arrival, read) = (self.wire.arrival, self.wire.last_look());
-        let (_, left) = code.ok_or_else(|| Stop::wrong_bytes(&format!("the code of {key}"), "a code", &[]))?;
-        let tapped =
-            self.fixtures.tap.as_mut().map(|tap| tap.falls().map(|falls| (falls, tap.resolution()))).transpose()?;
-        self.set_key(key, false)?;
-        let sample = match tapped {
-            Some((falls, resolution)) if !falls.is_empty() => Sample {
-                time: Bracket { earliest: falls[0].saturating_sub(resolution), latest: falls[0] }.since(pressed),
-                poll_period: 0.0,
-            },
-            _ if self.wire.kind() == LinkKind::Serial => {
-                let earliest = left.earliest + (self.wire.latency() - latency);
-                Sample {
-                    time: Bracket { earliest: earliest.min(left.latest), ..left }.since(pressed),
-                    poll_period: 0.0,
-                }
-            }
-            // The polls fall at any phase of the press, so on average the code comes midway between two.
-            _ => {
-                let period = read.earliest.saturating_sub(arrival.earliest.max(pressed.earliest));
-                let middle = Bracket { earliest: read.earliest - period / 2, latest: read.latest - period / 2 };
-                Sample { time: middle.since(pressed), poll_period: millis(period) }
-            }
-        };
-        // The release takes as long to settle, and a firmware with auto repeat on may add codes.
-        self.wire.wait(MILLISECOND.mul_f64(1.25 * sample.time.high + sample.poll_period) + ms(15))?;
-        self.wire.drain(Duration::ZERO)?;
-        Ok(sample)
-    }
-
-    /// The mean time from press to code, and the number of presses in it.
-    fn press_to_code(
-        &mut self,
-        key: Key,
-        patience: Duration,
-        most: usize,
-        latency: Duration,
-    ) -> Result<(Interval, usize), Stop> {
-        const GOLDEN_RATIO: f64 = 0.618_033_988_75;
-        let mut samples: Vec<Sample> = Vec::new();
-        loop {
-            if self.wire.kind() == LinkKind::I2c {
-                // Each press starts at another point of the polling cycle, and the points spread evenly.
-                self.wire.receive(Duration::ZERO, Zero::IsSilence)?;
-                self.wire.clock.wait(self.wire.delays.read.mul_f64((samples.len() as f64 * GOLDEN_RATIO).fract()));
-            }
-            samples.push(self.press_once(key, patience, latency)?);
-            let doubt = |sample: &Sample| sample.time.width() + sample.poll_period;
-            let usual = quantile(samples.iter().map(doubt), 0.5);
-            // A press at which the host ran late is discarded.
-            let kept = Vec::from_iter(samples.iter().filter(|sample| doubt(sample) <= 1.5 * usual + 0.2));
-            let poll_variance = mean(kept.iter().map(|sample| sample.poll_period.powi(2) / 12.0));
-            let times = Vec::from_iter(kept.iter().map(|sample| sample.time));
-            let mean = mean_of(&times, poll_variance.sqrt());
-            // More presses cannot mend what each one lacks, as with a slow hook.
-            let lacking = quantile(times.iter().map(|time| time.width()), 0.5);
-            let is_enough = times.len() >= LEAST_PRESSES && mean.width() <= (2.0 * TARGET).max(1.25 * lacking);
-            if is_enough || samples.len() >= most && times.len() >= 3 {
-                return Ok((Interval { low: mean.low.max(0.0), ..mean }, times.len()));
-            }
-        }
-    }
-
     fn set_debounce(&mut self, timing: &KeyTiming, setting: u8) -> Result<(), Stop> {
         self.send(&timing.set_debounce.with(&[setting]))?;
         self.check_frame()
@@ -182,31 +93,33 @@ impl Performer<'_, '_> {
 
     pub(super) fn debounce_now(&mut self, timing: &KeyTiming, nominal: Duration, trials: usize) -> Result<(), Stop> {
         let (method, latency) = self.key_method()?;
-        let (time, presses) = self.session.press_to_code(timing.key, 2 * nominal, trials, latency)?;
+        let presses = self.session.time_presses(timing.key, 2 * nominal, trials, latency)?;
         let limit = Limit::around(millis(nominal), millis(timing.longest_step()), ONE_STEP);
-        self.measured(Measurement::new("debounce", "ms", time, presses, method).limited(limit))
+        self.measured_together(debounce_time("debounce", &presses, method, limit))
     }
 
     pub(super) fn debounce(&mut self, timing: &KeyTiming, settings: &[u8], trials: usize) -> Result<(), Stop> {
         let (method, latency) = self.key_method()?;
         let mut points = Vec::new();
+        let mut timed = Vec::new();
         for setting in settings {
             self.session.set_debounce(timing, *setting)?;
-            let (y, samples) = self.session.press_to_code(timing.key, timing.ample(*setting), trials, latency)?;
-            points.push(Point { x: Interval::around((*setting).into(), 0.0), y, samples });
+            let presses = self.session.time_presses(timing.key, timing.ample(*setting), trials, latency)?;
+            points.push(Point {
+                x: Interval::around((*setting).into(), 0.0),
+                y: presses.mean(),
+                samples: presses.counted(),
+            });
+            timed.push(presses);
         }
         let fit =
             line(&Vec::from_iter(points.iter().map(|point| (point.x.value, point.y)))).filter(|_| points.len() >= 3);
         let longest = points.iter().max_by(|a, b| a.x.value.total_cmp(&b.x.value));
         let step = timing.nearest_step(longest.map_or(0.0, |point| point.y.value / point.x.value.max(1.0)));
         let (tolerance, presses) = (millis(timing.longest_step()), points.iter().map(|point| point.samples).sum());
-        let at_setting = |point: &Point| {
+        let at_setting = |(point, presses): (&Point, &Presses)| {
             let name = if settings.len() == 1 { "debounce".into() } else { format!("debounce at {}", point.x.value) };
-            Measurement::new(name, "ms", point.y, point.samples, method).limited(Limit::around(
-                step * point.x.value,
-                tolerance,
-                ONE_STEP,
-            ))
+            debounce_time(&name, presses, method, Limit::around(step * point.x.value, tolerance, ONE_STEP))
         };
         let fitted = fit.into_iter().flat_map(|(slope, offset)| {
             let measurement = |name, interval| {
@@ -223,7 +136,7 @@ impl Performer<'_, '_> {
                 measurement("offset", offset),
             ]
         });
-        let all = Vec::from_iter(fitted.chain(points.iter().map(at_setting)));
+        let all = Vec::from_iter(fitted.chain(points.iter().zip(&timed).flat_map(at_setting)));
         if fit.is_some() {
             self.findings.curves.push(Curve {
                 name: "debounce against setting".into(),

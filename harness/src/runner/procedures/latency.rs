@@ -1,7 +1,12 @@
 //! How long the module takes to answer, to store and to boot.
 
 use crate::{
-    measure::{Bracket, Curve, Interval, Limit, Measurement, Point, stats::quantile_of},
+    measure::{
+        Bracket, Curve, Interval, Limit, Measurement, Point,
+        latency::Samples,
+        shift::{NAKS_WHILE_BUSY, WORST},
+        stats::{quantile_of, true_quantile},
+    },
     model::Command,
     record::Happening,
     runner::{
@@ -11,7 +16,7 @@ use crate::{
         stop::Stop,
         wire::{REPLY_TIMEOUT, Zero},
     },
-    suite::{Awaited, Contact, Expectation},
+    suite::Contact,
     units::{Time, ms, us},
 };
 use std::time::Duration;
@@ -29,7 +34,7 @@ impl Session<'_> {
 }
 
 impl Performer<'_, '_> {
-    /// The median, the 95th percentile and the worst, and the whole distribution as a curve.
+    /// The median, the 95th percentile and the worst, and the whole distribution as a curve. The limit is on the worst.
     fn distribution(
         &mut self,
         name: &str,
@@ -48,13 +53,13 @@ impl Performer<'_, '_> {
             y: "time, ms".into(),
             points: (0..=10).map(share).collect(),
         });
-        let at = |label: &str, share| {
-            Measurement::new(format!("{name}, {label}"), "ms", quantile_of(samples, share), samples.len(), method)
-        };
-        let tail = [(samples.len() >= 20).then(|| at("95th percentile", 0.95)), Some(at("worst", 1.0))];
-        self.measured_together(
-            [Measurement { limit, ..at("median", 0.5) }].into_iter().chain(tail.into_iter().flatten()),
-        )
+        let measurement =
+            |suffix: &str, interval| Measurement::new(format!("{name}{suffix}"), "ms", interval, samples.len(), method);
+        self.measured(measurement(", median", true_quantile(samples, 0.5)))?;
+        if samples.len() >= 20 {
+            self.measured(measurement(", 95th percentile", true_quantile(samples, 0.95)))?;
+        }
+        self.measured(Measurement { limit, ..measurement(WORST, quantile_of(samples, 1.0)) })
     }
 
     pub(super) fn reply_latency(
@@ -64,26 +69,26 @@ impl Performer<'_, '_> {
         within: Option<Duration>,
         source: &str,
     ) -> Result<(), Stop> {
-        let (bytes, what) = (query.with_defaults(), format!("reply to {}", query.name));
-        let mut samples = Vec::new();
-        for _ in 0..trials {
-            let session = &mut *self.session;
-            session.send(&bytes)?;
-            let (sent, deadline) = (session.wire.stimulus, session.wire.stimulus.latest + 2 * REPLY_TIMEOUT);
-            // A reply of 00 is a reply too.
-            let first = session.wire.receive_looking_every(LOOK_EVERY, deadline, Zero::IsData)?;
-            samples.push(session.wire.departure().since(sent));
-            session.wire.put_back(&[first.ok_or_else(|| Stop::wrong_bytes(&what, "a reply", &[]))?]);
-            session.expect(&Expectation::of(Awaited::Documented))?;
-            session.wire.caught_up();
-        }
         let limit = within.map(|within| Limit::at_most(within.div_duration_f64(ms(1)), source));
-        self.distribution(
-            "latency",
-            &samples,
-            "host clock, from the query's last byte to the start of the reply",
-            limit,
-        )
+        let mut samples = Samples::new(trials, limit.clone());
+        while let missing @ 1.. = samples.missing() {
+            for _ in 0..missing {
+                match self.session.time_reply(query)? {
+                    Some(sample) => samples.push(sample),
+                    None if samples.taken() == 0 && self.session.replies_with_zeros(query)? => {
+                        let why = format!("the reply to {} is only 00, which over I²C looks like none", query.name);
+                        return Err(Stop::Skipped("unit", why));
+                    }
+                    None => return Err(Stop::wrong_bytes(&format!("reply to {}", query.name), "a reply", &[])),
+                }
+            }
+        }
+        let kept = samples.kept();
+        let mut method = String::from("host clock, from the query's last byte to the start of the reply");
+        if samples.taken() > kept.len() {
+            method += &format!("; {} retaken, since the host stalled", samples.taken() - kept.len());
+        }
+        self.distribution("latency", &kept, &method, limit)
     }
 
     pub(super) fn busy_time(&mut self, write: &[u8], trials: usize) -> Result<(), Stop> {
@@ -98,7 +103,8 @@ impl Performer<'_, '_> {
                 let before = wire.transcript().len();
                 wire.send(&PROBE)?;
                 for event in wire.transcript()[before..].iter().filter(|it| matches!(it.what, Happening::Nak(_))) {
-                    (refusals, last_refused) = (refusals + 1, us(event.us));
+                    refusals += 1;
+                    last_refused = us(event.us);
                 }
                 let byte =
                     wire.receive_looking_every(LOOK_EVERY, wire.stimulus.latest + 2 * REPLY_TIMEOUT, Zero::IsSilence)?;
@@ -120,13 +126,10 @@ impl Performer<'_, '_> {
         }
         if self.session.wire.kind() == crate::units::LinkKind::I2c {
             let each = Interval::around(refusals as f64 / trials as f64, 0.0);
-            self.measured(Measurement::new(
-                "NAKs while busy",
-                "a write",
-                each,
-                trials,
-                "the query was tried every 3 ms",
-            ))?;
+            self.measured(
+                Measurement::new(NAKS_WHILE_BUSY, "a write", each, trials, "the query was tried every 3 ms")
+                    .of_the_rig(),
+            )?;
         }
         self.distribution(
             "busy time",

@@ -1,11 +1,15 @@
 //! The measuring procedures that suite steps call. Each takes its samples from the link and the fixtures alone.
 
 mod baud;
+mod clock;
 mod debounce;
 mod delays;
+mod key_press;
 mod latency;
 mod overrun;
+mod reply_time;
 mod transaction;
+mod trials;
 mod witness;
 
 use super::{act::Performer, quiet, stop::Stop};

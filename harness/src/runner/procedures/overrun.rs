@@ -3,7 +3,7 @@
 //! The traffic is FE, 58 and 37 alone, so nothing that is left of it can write.
 
 use crate::{
-    measure::{Bracket, Interval, Measurement},
+    measure::{Bracket, Interval, Measurement, first_nak},
     rig::{Payload, Refusal, Transfer, Transferred},
     runner::{act::Performer, session::Session, stop::Stop, wire::REPLY_TIMEOUT},
     suite::Load,
@@ -54,13 +54,15 @@ fn queries_in(bytes: &[u8]) -> usize {
 struct Tally {
     acknowledged: usize,
     was_refused: bool,
+    /// Where the NAK came, if one did.
+    place: Interval,
     /// Why some byte must have been lost.
     loss: Option<String>,
 }
 
 impl Session<'_> {
     fn tally(&mut self, bytes: &[u8], gap: Duration) -> Result<Tally, Stop> {
-        let refusal = self.flood(bytes, gap)?.refusal;
+        let Transferred { refusal, gaps, .. } = self.flood(bytes, gap)?;
         let acknowledged = if let Some(Refusal::Data(Some(index))) = refusal { index } else { bytes.len() };
 
         // Each whole query gives a reply. A lone 37 then gives one more if, and only if, the last byte taken was an FE.
@@ -77,7 +79,12 @@ impl Session<'_> {
         };
         let loss =
             evidence.map(|why| format!("it acknowledged {} and lost at least one: {why}", count(acknowledged, "byte")));
-        Ok(Tally { acknowledged, was_refused: refusal.is_some(), loss })
+        Ok(Tally {
+            acknowledged,
+            was_refused: refusal.is_some(),
+            place: first_nak::place(acknowledged, gap, &gaps),
+            loss,
+        })
     }
 }
 
@@ -86,7 +93,7 @@ impl Performer<'_, '_> {
         let clears = if load == Load::Clears { CLEARS_PER_QUERY } else { 0 };
         let bytes = [&QUERY[..], &CLEAR.repeat(clears)].concat().repeat(QUERIES);
         let session = &mut *self.session;
-        let Tally { acknowledged, was_refused, mut loss } = session.tally(&bytes, gap)?;
+        let Tally { acknowledged, was_refused, place, mut loss } = session.tally(&bytes, gap)?;
         if load == Load::Clears && was_refused && loss.is_none() {
             // A whole clear that is lost leaves no trace, so this time the bytes around the NAK are queries.
             let spare = QUERIES.saturating_sub(queries_in(&bytes[..acknowledged]));
@@ -103,9 +110,9 @@ impl Performer<'_, '_> {
             self.measured(Measurement::new(
                 "first NAK",
                 "bytes",
-                Interval::around(acknowledged as f64 + 1.0, 0.0),
+                place,
                 1,
-                "the place of the refused byte",
+                "the place of the refused byte, and how much sooner it may come with no gap late",
             ))?;
             recovery
         } else {

@@ -1,5 +1,10 @@
 //! Measurements against hidden values that these tests draw, on a rig with noise.
 
+mod rare_samples;
+mod rigged;
+mod sustained;
+mod wrong_assumptions;
+
 use crate::{
     emulator::{
         Build, Kind,
