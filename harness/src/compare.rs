@@ -44,7 +44,7 @@ fn was_too_fast_for_the_rig(case: &CaseRecord) -> bool {
 }
 
 /// Measurements of the same name and unit, in the order in which they were taken.
-fn paired<'a>([old, new]: [&'a CaseRecord; 2]) -> Vec<[&'a Measurement; 2]> {
+fn paired([old, new]: [&CaseRecord; 2]) -> Vec<[&Measurement; 2]> {
     let mut unpaired = Vec::from_iter(&old.measurements);
     let mut pairs = Vec::new();
     for now in &new.measurements {

@@ -20,6 +20,15 @@ const ATTEMPTS: usize = 4;
 /// A retake aims shorter by no more than the delay divided by this, since one stall says little of the next trial.
 const MOST_CORRECTION: u32 = 30;
 const RESOLUTION: Duration = Duration::from_micros(5);
+/// A backlog no longer than the closing queries is gone before their replies have been read.
+pub const CLOSING_BYTES: usize = 24;
+/// A transaction of one byte at 100 kHz, which is the most that a byte takes beside its gap.
+const MOST_WIRE_TIME: Duration = Duration::from_micros(200);
+
+/// Each byte's share of a backlog that cannot be seen.
+fn unseen_backlog(gap: Duration) -> Duration {
+    (gap + MOST_WIRE_TIME) * CLOSING_BYTES as u32 / length_at(gap) as u32
+}
 
 fn length_at(gap: Duration) -> usize {
     (LONGEST_TIME.div_duration_f64(gap) as usize).clamp(SHORTEST, LONG)
@@ -111,7 +120,8 @@ pub fn confirm<E>(
         };
         found.levels.push(Level::of_one(target, trial));
         if trial.worked {
-            let high = trial.achieved.latest.max(short_high);
+            let unseen = if fails_at.is_some() { unseen_backlog(target) } else { Duration::ZERO };
+            let high = short_high.max(trial.achieved.latest + unseen);
             found.high = Some(found.high.map_or(high, |earlier| earlier.min(high)));
             found.works_at = Some(target);
         } else {

@@ -21,7 +21,7 @@ const SIGNATURE_QUERIES: [u8; 4] = [0xFE, 0x36, 0xFE, 0x37];
 /// The body of a long trial. It prints a 7.
 const FILLER: u8 = 0x37;
 /// How many bytes of replies a long trial ends with, if the module can hold that many.
-const CLOSING_REPLIES: usize = 12;
+const CLOSING_REPLIES: usize = sustained::CLOSING_BYTES / 2;
 
 /// What became of some bytes that were written with a delay on trial.
 struct Written {

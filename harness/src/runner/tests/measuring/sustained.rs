@@ -65,7 +65,7 @@ fn the_shortest_delay_is_that_which_the_module_can_sustain() {
             let found = interval(&run_delays(trial, "shortest byte delay"), "shortest");
             let truth = f64::from(byte_time) - 85.7;
             let holds = (found.low..=found.high).contains(&truth);
-            assert!(holds && found.width() < 0.1 * f64::from(byte_time), "{byte_time} µs, {buffer} bytes: {found:?}");
+            assert!(holds && found.width() < 0.12 * f64::from(byte_time), "{byte_time} µs, {buffer} bytes: {found:?}");
         }
     }
 }
