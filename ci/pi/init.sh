@@ -49,10 +49,13 @@ check "a NAK through i2c-dev" 3 "0x2A" identify --i2c "$adapter" --address 7bit:
 serial='serial = { port = "/dev/ttyUSB0" }'
 rack "$serial" 'keys = { kind = "modem", dtr = [1, 1], rts = [1, 2] }'
 suite '{ press = [1, 1], hold = "10ms" }, { press = [1, 2], hold = "10ms" }, { send = "FE 37" }, { expect = "09" }'
-check "DTR and RTS are accepted" 0 "PASS" run suite.toml --rack rack.toml
+# Nothing joins these lines to the emulator's keys.
+check "DTR and RTS are accepted, and found to press nothing" 3 "\`keys\` seems to do nothing" run suite.toml --rack rack.toml
 
 rack "$serial" 'keys = { kind = "gpio", pins = [{ key = [1, 1], pin = 17 }] }'
-suite '{ press = [1, 1] }, { silence = "5min" }'
+# The pin presses no key either. No verdict rests on a tear-down, so there it is not tried first.
+suite '{ silence = "1ms" }]
+teardown = [{ press = [1, 1] }, { wait = "5min" }'
 orbitest run suite.toml --rack rack.toml >held.log 2>&1 &
 for _ in $(seq 240); do
   [ "$(level)" = 1 ] && break
@@ -61,13 +64,13 @@ done
 pressed=$(level)
 rack "i2c = { bus = ${adapter#i2c-} }" 'override = { kind = "gpio", pin = 17 }'
 check "a pin is locked against another process" 3 "GPIO 17 is busy: process $!" identify --rack rack.toml
-kill $! && wait $!
-if [ "$pressed$(level)" = 10 ]; then echo "ok: a GPIO key closes, and opens at a signal"; else echo "NOT OK: a GPIO key" && cat held.log; fi
+kill $! && sleep 1 && kill $! && wait $!
+if [ "$pressed$(level)" = 10 ]; then echo "ok: a GPIO key closes, and opens at a second signal"; else echo "NOT OK: a GPIO key" && cat held.log; fi
 
 # QEMU's inputs are wired to nothing, and read low.
 rack "$serial" 'outputs = { kind = "gpio", pins = [{ output = 1, pin = 5 }] }'
 suite '{ output = 1, level = "low" }'
-check "a GPIO input is read" 0 "PASS" run suite.toml --rack rack.toml
+check "a GPIO input is read, and found not to change" 3 "could not see that output 1 changes" run suite.toml --rack rack.toml
 rack 'i2c = { sda = 23, scl = 24 }'
 check "the bit-banged master misses its pull-ups" 3 "SCL is low on an idle bus" identify --rack rack.toml
 

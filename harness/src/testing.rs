@@ -135,6 +135,10 @@ impl Trial {
         (self.station.subject(&identity, self.permits.clone()), identity)
     }
 
+    pub fn subject(&mut self) -> Subject {
+        self.meet().0
+    }
+
     pub fn plan(&mut self, suites: &[Arc<Suite>]) -> Plan {
         Plan::new(suites, &self.meet().0).unwrap()
     }

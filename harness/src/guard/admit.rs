@@ -191,15 +191,11 @@ impl Guard {
         }
     }
 
-    /// A profile may have lost the command that undoes another.
-    fn is_known(&self, bytes: &[u8]) -> bool {
-        let mut stream = Stream::Idle;
-        !bytes.iter().any(|byte| matches!(stream.push(&self.model, *byte), Parsed::Unknown(_)))
-    }
-
     /// True if the setting was saved, and will be saved again with the factory's value.
     fn note_setting(&mut self, command: &Command, args: &[u8], whole: bool) -> bool {
-        let undo = command.undo(args, &self.model.values).ok().filter(|undo| self.is_known(undo)).unwrap_or_default();
+        // A profile may have lost the command that undoes another.
+        let undo = command.undo(args, &self.model.values).ok().filter(|undo| self.model.understands(undo));
+        let undo = undo.unwrap_or_default();
         let is_the_undo = whole && undo == command.with(args) && self.now.lock.unwrap_or(0) == 0;
         if command.role == Some(Role::Route) {
             self.changes.route = true;

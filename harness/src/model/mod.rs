@@ -22,7 +22,11 @@ use crate::{
     units::{Baud, LinkKind, ms, us},
 };
 use indexmap::IndexMap;
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+    time::Duration,
+};
 
 #[derive(Clone, Debug)]
 pub struct Model {
@@ -39,6 +43,8 @@ pub struct Model {
     pub values: BTreeMap<String, Value>,
     pub commands: IndexMap<String, Arc<Command>>,
     pub claims: Vec<Claim>,
+    /// The commands whose `undo` needs a command that this profile lacks.
+    pub not_undoable: BTreeSet<String>,
     /// For a user's profile: the built-in one that it replaces or extends.
     pub based_on: Option<Arc<Model>>,
 }
@@ -100,6 +106,12 @@ impl Model {
             .filter(|command| command.role == Some(Role::Lock))
             .map(|lock| lock.ending_with(&[0]))
             .collect()
+    }
+
+    /// Whether every command among these bytes is one of this model's.
+    pub fn understands(&self, bytes: &[u8]) -> bool {
+        let mut stream = Stream::Idle;
+        !bytes.iter().any(|byte| matches!(stream.push(self, *byte), Parsed::Unknown(_)))
     }
 
     pub fn delays(&self) -> Delays {

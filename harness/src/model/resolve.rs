@@ -11,7 +11,11 @@ use crate::{
     units::{LinkKind, hex, ms},
 };
 use indexmap::IndexMap;
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+    time::Duration,
+};
 
 /// No manual says how long a write takes. The USB manual's 10 ms a character (§7.1.9) is the only hint.
 const BUSY_PER_BYTE: Duration = ms(10);
@@ -100,6 +104,7 @@ impl Merged {
             values: self.values.clone(),
             commands: IndexMap::new(),
             claims: Vec::new(),
+            not_undoable: BTreeSet::new(),
             based_on: None,
         };
         for (name, written) in &self.commands {
@@ -108,6 +113,11 @@ impl Merged {
             model.commands.insert(name.clone(), Arc::new(command));
         }
         require_the_runners_commands(&model).map_err(|flaw| flaw.at(name.span()))?;
+        let lacks_its_undo = |command: &&Arc<Command>| {
+            let undo = command.undo(&command.complete(&[], Fill::Lowest), &model.values);
+            undo.is_ok_and(|undo| !model.understands(&undo))
+        };
+        model.not_undoable = model.commands.values().filter(lacks_its_undo).map(|it| it.name.clone()).collect();
         derive_values(&mut model);
         model.claims = self.claims_of(&model, claims);
         Ok(model)

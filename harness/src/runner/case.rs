@@ -9,11 +9,17 @@ use super::{
 use crate::{
     record::{CaseRecord, Verdict},
     suite::{PlannedCase, Scope, Steps, walk},
+    units::ms,
 };
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::{
+    panic::{AssertUnwindSafe, catch_unwind},
+    time::Duration,
+};
 
 pub const INTERRUPTED: &str = "interruption";
 const STEADY_TIMING: &str = "steady timing";
+/// 255 steps, rounded up. A key that was held too long may take this long to count as released.
+const LONGEST_DEBOUNCE: Duration = ms(2000);
 
 pub struct Outcome {
     pub record: CaseRecord,
@@ -115,6 +121,9 @@ impl Session<'_> {
             stop = Some(Stop::Late(format!("{excuse}, so the module is not blamed for this: {reason}")));
         }
 
+        if matches!(stop, Some(Stop::Late(_))) {
+            self.wire.rest(LONGEST_DEBOUNCE);
+        }
         self.is_undoing = true;
         let (interrupt, mut fixture_error) = (self.wire.interrupt.take(), None);
         let mut contact = Ok(());

@@ -145,7 +145,11 @@ impl FixtureChecks {
 
     fn try_the_power_switch(&mut self, session: &mut Session<'_>) -> Result<Shown, String> {
         session.wire.note("checking a fixture: the power switch");
-        let outcome = session.try_power_switch();
+        let mut outcome = session.try_power_switch();
+        if session.subject.outfit.has(Fixture::Screen, &session.subject.model) {
+            // The trial has printed a character on the startup screen.
+            outcome = outcome.and_then(|()| session.cycle_power());
+        }
         let back = session.return_to_rest();
         self.transcript.append(&mut session.wire.take_transcript());
         back.map_err(|stop| stop.reason().to_owned())?;

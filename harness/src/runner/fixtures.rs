@@ -153,6 +153,12 @@ impl Session<'_> {
         self.meet()
     }
 
+    pub fn cycle_power(&mut self) -> Result<(), Stop> {
+        self.switch(Contact::Power, false)?;
+        self.switch(Contact::Power, true)?;
+        self.meet()
+    }
+
     /// Makes contact with a module that has just been switched on.
     pub fn meet(&mut self) -> Result<(), Stop> {
         let place = self.guard.now.on(self.wire.kind());

@@ -165,7 +165,7 @@ impl Session<'_> {
             return Ok(None);
         }
         self.is_undoing = true;
-        let outcome = self.cycle_power_and_meet();
+        let outcome = self.check_way_in_after_power_cycle();
         self.rest_fixtures()?;
         outcome?;
         let damage = self.find_damage("after a power cycle")?;
@@ -173,10 +173,8 @@ impl Session<'_> {
         Ok(damage)
     }
 
-    fn cycle_power_and_meet(&mut self) -> Result<(), Stop> {
-        self.switch(Contact::Power, false)?;
-        self.switch(Contact::Power, true)?;
-        let lost = match self.meet() {
+    fn check_way_in_after_power_cycle(&mut self) -> Result<(), Stop> {
+        let lost = match self.cycle_power() {
             Err(Stop::Silent(lost, _)) => lost,
             met_or_broken => return met_or_broken,
         };

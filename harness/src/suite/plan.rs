@@ -10,7 +10,7 @@ use super::{
 use crate::{
     expr::{Datum, Value},
     guard::{Access, Permits},
-    model::{KEEPS, Model},
+    model::{KEEPS, Model, Nvm},
     rig::Outfit,
     source::{Flaw, Problem},
     units::Firmware,
@@ -200,7 +200,9 @@ fn could_fail_on(check: &str, sent: &BTreeSet<String>, subject: &Subject) -> boo
         Some(claim) => claim.untestable.is_none() && claim.link.is_none_or(|link| link == subject.outfit.link),
         None => model.commands.contains_key(check),
     };
-    is_in_reach && (sent.contains(command) || !model.commands.contains_key(command))
+    // What can be set only once is checked on a unit that already has it.
+    let has_to_be_sent = model.commands.get(command).is_some_and(|it| it.nvm != Nvm::Once || it.name == check);
+    is_in_reach && (sent.contains(command) || !has_to_be_sent)
 }
 
 /// None if `where` rules out every row. A table may also be empty, for want of a fixture.

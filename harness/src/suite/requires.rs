@@ -114,6 +114,9 @@ impl Skip {
             Some(command) if !command.links.contains(&link) => {
                 Some(Self::Link(format!("{name} is not available over {link}")))
             }
+            Some(_) if model.not_undoable.contains(name) => {
+                Some(Self::Model(format!("{} lacks the command that undoes {name}", model.name)))
+            }
             Some(command) => {
                 let first = command.firmware.filter(|_| !command.exists_in(subject.firmware))?;
                 Some(Self::Firmware(format!("{name} needs firmware {first}")))

@@ -157,3 +157,13 @@ fn an_operator_is_asked_only_at_a_terminal_and_is_recorded() {
     let first = &desk.result_in("reports")["cases"][0];
     assert!(first["by_operator"] == true && first["observed"]["screen"]["value"].as_str().unwrap().starts_with("|two"));
 }
+
+#[test]
+fn a_wrong_reply_to_fe_35_does_not_spoil_the_analysers_baud_rate() {
+    let desk = Desk::new();
+    let _emulator = Emulator::start(&desk, "LK204-25 --assume earlier-command-set");
+    rack(&desk, &analyser("tx = \"D0\""));
+    desk.write("dump", serial_dump(&[0x09; 64], 19_250.0));
+    let outcome = desk.run("run baud --rack rack.toml --allow nvm").exits(0);
+    outcome.says("baud rate 19250 baud").says("has the earlier command set");
+}

@@ -17,4 +17,5 @@ mod saved_files;
 mod serial;
 mod support;
 mod trouble;
+mod trust;
 mod warnings;

@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 use std::fs;
 
 const ON_SERIAL: &str = "--sim LK204-25 --wiring serial";
+const POLL: &str = "{ command = 'poll-key' }, { expect = '00' }";
 const TYPE: &str = r#"{ send = "FE 37" }, { expect = "09" }"#;
 
 /// Writes `t.toml`. Each case is what it checks, any further keys, and its steps.
@@ -29,7 +30,7 @@ fn every_report_states_the_reach_of_the_cases_that_came_to_a_verdict() {
             ("'read-module-type', 'key-repeat'", "", TYPE),
             ("'read-module-type'", "", TYPE),
             ("'go-home'", "tags = ['framing']", TYPE),
-            ("'poll-key'", "", "{ skip = 'not today' }, { silence = '1ms' }"),
+            ("'read-version'", "", "{ skip = 'not today' }, { send = 'FE 36' }, { golden = 'x' }"),
             ("'clear-screen'", "requires = { link = 'i2c' }", TYPE),
         ],
     );
@@ -75,9 +76,9 @@ fn what_would_add_most_is_what_adding_it_gives() {
 fn a_case_that_lacks_two_things_gains_nothing_from_one() {
     let desk = Desk::new();
     // With no screen, the plan does not show that this needs pixels too.
-    let hidden = ("'clear-screen', 'go-home'", "", "{ lit = {}, golden = 'x' }");
+    let hidden = ("'clear-screen', 'go-home'", "", "{ send = 'FE 58 FE 48' }, { lit = {}, golden = 'x' }");
     let passes = ("'read-module-type'", "", TYPE);
-    write_suite(&desk, &[passes, hidden, ("'poll-key'", "requires = { fixtures = ['keys'] }", TYPE)]);
+    write_suite(&desk, &[passes, hidden, ("'poll-key'", "requires = { fixtures = ['keys'] }", POLL)]);
     desk.run(&format!("run t.toml {ON_SERIAL} --bare")).exits(0).says("the fixture keys would add most: 1 command");
     assert_eq!(coverage(&desk, "reports")["would_add"].as_array().unwrap().len(), 1);
     write_suite(&desk, &[passes, hidden]);

@@ -91,6 +91,13 @@ fn add_to_the_earlier_lock(op: Op, _: &[u8], firmware: &mut Firmware, _: &mut Me
     }
 }
 
+fn keep_the_serial_number_in_ram(op: Op, _: &[u8], firmware: &mut Firmware, memory: &mut Memory) {
+    firmware.symptoms.serial_number_was_set |= op == Op::WriteSerialNumber;
+    if !firmware.symptoms.serial_number_was_set {
+        memory.serial_number = None;
+    }
+}
+
 #[rustfmt::skip]
 pub const DEFECTS: &[Defect] = &[
     defect("slow-crystal", "the crystal is 4 % slow", on_serial, Act::Build(|it| it.assume.crystal_error = -4.0)),
@@ -153,6 +160,7 @@ pub const DEFECTS: &[Defect] = &[
     defect("contrast-overruns", "a saved contrast lands in the serial number", usb, Act::After(|op, args, _, memory| if op == (Op::Contrast { save: true }) { memory.serial_number = Some([args[0], 0]) })),
     defect("glyphs-remembered", "with Remember on, a new glyph is saved", always, Act::After(|op, _, it, memory| if op == Op::DefineGlyph && it.remember { memory.banks[0] = it.glyphs })),
     defect("serial-number-rewritten", "the serial number can be set again", usb, Act::After(|op, args, _, memory| if let (Op::WriteSerialNumber, &[first, second]) = (op, args) { memory.serial_number = Some([first, second]) })),
+    defect("serial-number-in-ram", "the serial number is lost at a power cycle", usb, Act::After(keep_the_serial_number_in_ram)),
     defect("remember-at-boot", "Remember is on at power-up", on_serial, Act::Boot(|it, _| it.remember = true)),
     defect("startup-glyphs-unloaded", "the startup glyphs are blank at power-up", always, Act::Boot(|it, _| it.glyphs = Default::default())),
     defect("override-ignored", "the override jumper does nothing", locks, Act::Boot(|it, memory| (it.settings, it.overridden) = (memory.settings.clone(), false))),

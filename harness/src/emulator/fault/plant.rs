@@ -26,6 +26,7 @@ pub struct Symptoms {
     pub next_babble: Option<Duration>,
     /// The lock level before the last lock command.
     pub earlier_lock: u8,
+    pub serial_number_was_set: bool,
     flaky_calls: u64,
 }
 

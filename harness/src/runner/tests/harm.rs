@@ -6,7 +6,7 @@ use crate::{
     model::{Command, Model, Parsed, Stream},
     record::{Happening, Verdict::*},
     rig::{Camera, Fixture, Light, RigError, View},
-    runner::Journals,
+    runner::{Journals, planned_checks},
     suite::PlannedCase,
     testing::{BUILT_IN, Ran, Trial, assuming, built_in, cases, every_build, faulty, lk204, model},
     units::LinkKind::{I2c, Serial},
@@ -53,7 +53,8 @@ fn a_run_with_permission_leaves_the_memory_as_it_was_and_counts_its_writes() {
         assert_as_new(&trial);
         // The count is of attempts, and a lock stops some of those.
         let (actual, counted) = (trial.bench.status()["nvm-writes"].as_u64().unwrap(), ran.ending.memory.writes);
-        let planned: u64 = ran.plan.runnable().map(|case| case.cost.writes).sum();
+        let checks = planned_checks(&ran.plan, &trial.subject());
+        let planned: u64 = ran.plan.runnable().chain(&checks).map(|case| case.cost.writes).sum();
         assert!(
             actual <= counted && counted <= planned && planned < actual * 3 / 2,
             "{}: {actual} {counted} {planned}",
@@ -234,8 +235,7 @@ fn no_built_in_case_switches_an_output_or_a_fan_without_consent() {
         assert_ne!(switched(&build, &[Permission::Outputs], None).len(), 0);
         let with_one_watched = switched(&build, &[Permission::Nvm], Some(vec![1]));
         let numbers = BTreeSet::from_iter(with_one_watched.iter().filter_map(|(it, args)| it.output_number(args)));
-        // A command that is sent short takes the next FE for its number, and there is no such output.
-        assert_eq!(numbers, BTreeSet::from([1, 0xFE]), "{}", build.kind.name());
+        assert_eq!(numbers, BTreeSet::from([1]), "{}", build.kind.name());
     }
 }
 

@@ -33,7 +33,8 @@ fn a_case_that_no_longer_fits_a_changed_command_is_an_error() {
 #[test]
 fn the_cases_that_do_not_depend_on_a_missing_command_still_run_and_the_others_are_named() {
     let whole = Trial::full(lk204(Serial)).run(&BUILT_IN);
-    let used_by_set_ups = ["line-wrap-on", "auto-scroll-off", "go-home", "clear-key-buffer", "auto-repeat-off"];
+    let used_by_set_ups =
+        ["line-wrap-on", "auto-scroll-on", "auto-scroll-off", "go-home", "clear-key-buffer", "auto-repeat-off"];
     for missing in used_by_set_ups {
         let mut trial = Trial::full(lk204(Serial));
         trial.catalog = catalog_with(&format!("without = [\"{missing}\"]"));

@@ -27,6 +27,7 @@ const BREACHES: &[(&str, &[&str])] = &[
     ("remember-resets", &["remember-at-boot"]),
     ("volatile-state", &["glyphs-remembered"]),
     ("serial-number-once", &["serial-number-rewritten"]),
+    ("keeps-set-serial-number", &["serial-number-in-ram"]),
     ("manual-override", &["override-keeps-lock", "override-keeps-brightness"]),
     ("override-holds-rate", &["override-frees-rate"]),
     ("speed-lock", &["dead-speed-lock"]),
@@ -165,19 +166,14 @@ impl Survey {
 
     /// The firmwares that get this command or claim wrong. The first is the plainest.
     fn breaches_of(&self, check: &str) -> Vec<String> {
+        if let Some((_, breaches)) = BREACHES.iter().find(|(claim, _)| *claim == check) {
+            return breaches.iter().map(|breach| breach.to_string()).collect();
+        }
         let opcode = |name: &str| self.model.commands.get(name).map(|command| command.code[0]);
         if let Some(opcode) = check.strip_prefix(KEEPS).and_then(opcode) {
             return vec![format!("forgotten:{opcode:02X}"), format!("always-saved:{opcode:02X}")];
         }
-        let Some(opcode) = opcode(check) else {
-            let listed = BREACHES.iter().find(|(claim, _)| *claim == check);
-            return listed
-                .unwrap_or_else(|| panic!("no fault breaks {check}"))
-                .1
-                .iter()
-                .map(|it| it.to_string())
-                .collect();
-        };
+        let opcode = opcode(check).unwrap_or_else(|| panic!("no fault breaks {check}"));
         let own = self.faults.iter().filter(|fault| fault.opcode() == Some(opcode)).map(Fault::to_string);
         let wrong_effects = own.filter(|name| WRONG_EFFECTS.iter().any(|effect| name.starts_with(effect)));
         [format!("ignored:{opcode:02X}")].into_iter().chain(wrong_effects).collect()
@@ -243,7 +239,7 @@ fn with_each_kind_of_rig_all_that_is_counted_is_caught_when_it_is_broken() {
     let partial = builds.iter().flat_map(|build| PARTIAL_RIGS.map(|rig| (build.clone(), rig)));
     let surveys = partial.chain(every_build().map(|build| (build, RigKind::Full)));
     let in_vain = Vec::from_iter(surveys.flat_map(|(build, rig)| Survey::of(build, rig).counted_in_vain()));
-    assert!(in_vain.is_empty(), "{in_vain:#?}");
+    assert!(in_vain.is_empty(), "{}", in_vain.join("\n"));
 }
 
 #[test]
@@ -252,7 +248,7 @@ fn each_case_can_fail_on_all_that_it_is_credited_with() {
         every_build().filter(|it| it.wiring == LinkKind::Serial || matches!(it.kind, Kind::Lk204 | Kind::Pk202));
     let surveys = builds.flat_map(|build| [(build.clone(), RigKind::Full), (build, RigKind::Bare)]);
     let in_vain = Vec::from_iter(surveys.flat_map(|(build, rig)| Survey::of(build, rig).credited_in_vain()));
-    assert!(in_vain.is_empty(), "{in_vain:#?}");
+    assert!(in_vain.is_empty(), "{}", in_vain.join("\n"));
 }
 
 #[test]

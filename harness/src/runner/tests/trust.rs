@@ -132,7 +132,8 @@ fn a_relay_that_sticks_later_is_found_out_too() {
         let (mut real, mut moves) = (replace_power_switch(&mut trial.station, Dead), 0);
         let sticking = move |on| {
             moves += 1;
-            if moves > 4 { Ok(()) } else { real.set(on) }
+            // The trial takes two cycles, and the first case one.
+            if moves > 6 { Ok(()) } else { real.set(on) }
         };
         replace_power_switch(&mut trial.station, SwitchBy(sticking));
         let cycle = r#"{ power = "cycle" }, { silence = "1ms" }"#;
