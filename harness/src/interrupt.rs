@@ -1,7 +1,6 @@
 //! SIGINT, SIGTERM and SIGHUP: the first asks the run to stop and restore the module, and a second leaves at once.
 //! So does SIGQUIT.
 
-use crate::rig::RigError;
 use signal_hook::{
     consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM},
     iterator::Signals,
@@ -69,15 +68,19 @@ fn handle(signal: i32) {
     }
 }
 
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("cannot catch signals: {0}")]
+pub struct CannotCatchSignals(String);
+
 /// From now on, no signal that can be caught ends the process before its last acts.
-pub fn watch() -> Result<(), RigError> {
-    static WATCHER: OnceLock<Result<(), RigError>> = OnceLock::new();
+pub fn watch() -> Result<(), CannotCatchSignals> {
+    static WATCHER: OnceLock<Result<(), CannotCatchSignals>> = OnceLock::new();
     let start = || {
         let unless_ignored = [SIGHUP, SIGQUIT].into_iter().filter(|signal| !is_ignored(*signal));
         let mut signals = Signals::new(unless_ignored.chain([SIGINT, SIGTERM]))?;
         std::thread::Builder::new().spawn(move || signals.forever().for_each(handle)).map(drop)
     };
-    let refused = |error| RigError::new(format!("cannot catch signals: {error}"), "run it outside this sandbox");
+    let refused = |error: std::io::Error| CannotCatchSignals(error.to_string());
     WATCHER.get_or_init(|| start().map_err(refused)).clone()
 }
 
@@ -86,7 +89,7 @@ pub struct Interrupt(Arc<AtomicU8>);
 
 impl Interrupt {
     /// Makes the first signal a request to stop.
-    pub fn install() -> Result<Self, RigError> {
+    pub fn install() -> Result<Self, CannotCatchSignals> {
         let interrupt = PATIENT.get_or_init(Self::default).clone();
         watch().map(|()| interrupt)
     }

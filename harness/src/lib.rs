@@ -3,24 +3,21 @@
 //! The supported interfaces are the `orbitest` command and its file formats.
 
 mod capture;
-mod case_ids;
 mod cli;
 mod compare;
 mod emulator;
 mod expr;
 mod files;
-mod filter;
 mod golden;
 mod guard;
 mod interrupt;
-mod lack;
 mod measure;
 mod model;
 mod mutation;
-mod names;
 #[cfg(feature = "bench")]
 #[doc(hidden)]
 pub mod parts;
+mod print;
 mod reach;
 mod record;
 mod report;

@@ -2,13 +2,13 @@
 
 use crate::{
     emulator::{Build, Kind, front::Simulation},
-    guard::{Guard, Permits},
+    guard::Permits,
     model::Catalog,
     record::Record,
     report::RunFolder,
-    runner::{self, Options, Progress, Station, identify},
+    runner::{self, Connection, Options, Progress, identify},
     source::Source,
-    suite::{self, Plan, Subject, Suite},
+    suite::{self, Dut, Plan, Suite},
     units::LinkKind,
 };
 use std::{hint::black_box, path::Path, sync::Arc};
@@ -17,17 +17,17 @@ use std::{hint::black_box, path::Path, sync::Arc};
 pub type Timer<'a> = &'a mut dyn FnMut(&str, &mut dyn FnMut());
 
 /// Runs suites on a new emulated LK204-25, and gives each case's record.
-fn run(catalog: &Catalog, link: LinkKind, suites: &[Arc<Suite>]) -> (Subject, Vec<crate::record::CaseRecord>) {
-    let mut station = Station::from(Simulation::new(Build::new(Kind::Lk204, link), false).start().rig());
-    let identity = identify(&mut station.wire, catalog, None).unwrap();
-    let subject = station.subject(&identity, Permits::everything());
-    let (plan, mut cases) = (Plan::new(suites, &subject).unwrap(), Vec::new());
-    runner::run(&mut station, (&subject, &identity), &plan, &Options::default(), &mut |progress| {
+fn run(catalog: &Catalog, link: LinkKind, suites: &[Arc<Suite>]) -> (Dut, Vec<crate::record::CaseRecord>) {
+    let mut connection = Connection::from(Simulation::new(Build::new(Kind::Lk204, link), false).start().rig());
+    let identity = identify(&mut connection.wire, catalog, None).unwrap();
+    let dut = connection.dut(&identity, Permits::everything());
+    let (plan, mut cases) = (Plan::new(suites, &dut).unwrap(), Vec::new());
+    runner::run(&mut connection, (&dut, &identity), &plan, &Options::default(), &mut |progress| {
         if let Progress::Finished(case) = progress {
             cases.push(*case);
         }
     });
-    (subject, cases)
+    (dut, cases)
 }
 
 /// Hands each part to `time`.
@@ -37,17 +37,17 @@ pub fn each(time: Timer<'_>) {
     let source = Source::new("q.toml", format!("format = 1\nname = \"q\"\n{}", String::from_iter((0..1000).map(case))));
     let (catalog, built_in) = (Catalog::built_in(), suite::load(&[]).unwrap());
     let queries = [Arc::new(Suite::parse(source.clone()).unwrap())];
-    let (subject, cases) = run(&catalog, LinkKind::Serial, &queries);
+    let (dut, cases) = run(&catalog, LinkKind::Serial, &queries);
     let sample = Path::new(env!("CARGO_MANIFEST_DIR")).join("harness/tests/stored/1/result.json");
     let (record, reports) = (Record { cases, ..Record::read(&sample).unwrap() }, tempfile::tempdir().unwrap());
     let (folder, traffic) = (RunFolder::create(reports.path(), &record).unwrap(), b"\xFE\x47\x01\x01text".repeat(1250));
 
     time("load the models", &mut || drop(black_box(Catalog::built_in())));
     time("parse 1000 cases", &mut || drop(black_box(Suite::parse(source.clone()))));
-    time("plan 1000 cases", &mut || drop(black_box(Plan::new(&queries, &subject))));
+    time("plan 1000 cases", &mut || drop(black_box(Plan::new(&queries, &dut))));
     time("plan and run 1000 cases, emulated", &mut || drop(black_box(run(&catalog, LinkKind::Serial, &queries))));
     time("write the reports of 1000 cases", &mut || folder.write(&record).unwrap());
-    time("guard 10 kB", &mut || drop(black_box(Guard::new(&subject, Permits::default()).admit(&traffic).unwrap())));
+    time("guard 10 kB", &mut || drop(black_box(dut.guard(Permits::default()).admit(&traffic).unwrap())));
     time("all suites, emulated serial", &mut || drop(black_box(run(&catalog, LinkKind::Serial, &built_in))));
     time("all suites, emulated bit-banged I2C", &mut || drop(black_box(run(&catalog, LinkKind::I2c, &built_in))));
 }

@@ -31,7 +31,7 @@ fn open(path: &Path) -> Result<usize, String> {
             let suite = &suite::load(&paths).map_err(|problems| problems[0].to_string())?[0];
             check_everywhere(suite, &CATALOG, None).errors.pop().map_or(Ok(suite.case_count()), |it| Err(words(it)))?
         }
-        "rack.toml" => read_rack(path, &CATALOG).map_err(words)?.iter().map(|slot| slot.outfit.fixtures.len()).sum(),
+        "rack.toml" => read_rack(path, &CATALOG).map_err(words)?.iter().map(|slot| slot.equipment.fixtures.len()).sum(),
         "model.toml" => {
             Catalog::clone(&CATALOG).add(&Source::read(path).map_err(words)?).map_err(words)?.commands.len()
         }

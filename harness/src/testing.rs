@@ -8,10 +8,10 @@ use crate::{
     guard::{Access, Permits},
     model::{Catalog, Model},
     record::{CaseRecord, Verdict},
-    rig::Outfit,
-    runner::{self, Ending, Identity, Options, Progress, Station, identify},
+    rig::Equipment,
+    runner::{self, Connection, Ending, Identity, Options, Progress, identify},
     source::Source,
-    suite::{self, Plan, PlannedCase, Subject, Suite},
+    suite::{self, Dut, Plan, PlannedCase, Suite},
     units::LinkKind,
 };
 use proptest::test_runner::{Config, RngSeed};
@@ -52,8 +52,8 @@ pub fn model(name: &str) -> Arc<Model> {
 }
 
 /// A model on a bare cable.
-pub fn subject(name: &str, link: LinkKind, permits: Permits) -> Subject {
-    Subject::new(model(name), None, Outfit::bare(link), permits, Access::factory(link))
+pub fn dut(name: &str, link: LinkKind, permits: Permits) -> Dut {
+    Dut::new(model(name), None, Equipment::bare(link), permits, Access::factory(link))
 }
 
 /// A suite named `t`, from everything that follows its name.
@@ -94,7 +94,7 @@ pub fn assuming(build: Build, pairs: &[&str]) -> Build {
 /// An emulated module in its rig, with every permission unless a test takes some away.
 pub struct Trial {
     pub bench: Bench,
-    pub station: Station,
+    pub connection: Connection,
     pub permits: Permits,
     pub options: Options,
     pub catalog: Catalog,
@@ -118,7 +118,7 @@ impl Trial {
     /// Connects afresh, as a new process would.
     pub fn on(bench: Bench) -> Self {
         Self {
-            station: bench.rig().into(),
+            connection: bench.rig().into(),
             bench,
             permits: Permits::everything(),
             options: Options::default(),
@@ -127,15 +127,15 @@ impl Trial {
     }
 
     pub fn can_identify(&mut self) -> bool {
-        identify(&mut self.station.wire, &self.catalog, None).is_ok()
+        identify(&mut self.connection.wire, &self.catalog, None).is_ok()
     }
 
-    fn meet(&mut self) -> (Subject, Identity) {
-        let identity = identify(&mut self.station.wire, &self.catalog, None).unwrap();
-        (self.station.subject(&identity, self.permits.clone()), identity)
+    fn meet(&mut self) -> (Dut, Identity) {
+        let identity = identify(&mut self.connection.wire, &self.catalog, None).unwrap();
+        (self.connection.dut(&identity, self.permits.clone()), identity)
     }
 
-    pub fn subject(&mut self) -> Subject {
+    pub fn dut(&mut self) -> Dut {
         self.meet().0
     }
 
@@ -144,7 +144,7 @@ impl Trial {
     }
 
     pub fn run(&mut self, suites: &[Arc<Suite>]) -> Ran {
-        self.run_with(|subject| Plan::new(suites, subject).unwrap())
+        self.run_with(|dut| Plan::new(suites, dut).unwrap())
     }
 
     /// Runs some cases of a plan that was made for a module of the same build.
@@ -152,10 +152,10 @@ impl Trial {
         self.run_with(|_| Plan { cases: plan.runnable().filter(|case| wanted(case)).cloned().collect() })
     }
 
-    fn run_with(&mut self, plan: impl FnOnce(&Subject) -> Plan) -> Ran {
-        let (subject, identity) = self.meet();
-        let (plan, mut cases) = (plan(&subject), Vec::new());
-        let ending = runner::run(&mut self.station, (&subject, &identity), &plan, &self.options, &mut |progress| {
+    fn run_with(&mut self, plan: impl FnOnce(&Dut) -> Plan) -> Ran {
+        let (dut, identity) = self.meet();
+        let (plan, mut cases) = (plan(&dut), Vec::new());
+        let ending = runner::run(&mut self.connection, (&dut, &identity), &plan, &self.options, &mut |progress| {
             if let Progress::Finished(case) = progress {
                 cases.push(*case);
             }

@@ -1,12 +1,13 @@
 //! Known deviations, each with its reason. A waiver turns a failure into `waived`, and nothing else into anything.
 
 use crate::{
-    case_ids::CaseIds,
     model::Catalog,
-    names::{self, quoted},
     record::{CaseRecord, GoldenStatus, ModuleRecord, Record, Verdict},
-    source::{At, Flaw, Problem, Source},
-    suite::{Subject, built_in_names},
+    source::{
+        At, Flaw, Problem, Source,
+        names::{self, quoted},
+    },
+    suite::{Dut, built_in_names, case_ids::CaseIds},
     units::{Firmware, FirmwareRange, LinkKind},
 };
 use globset::{GlobBuilder, GlobMatcher};
@@ -178,8 +179,8 @@ impl Waivers {
     }
 
     /// Warnings of waivers that are wrong whatever the module does.
-    pub fn miswritten(&self, subject: &Subject, ids: &CaseIds<'_>) -> Vec<String> {
-        let fits = |it: &&Waiver| it.fits(&subject.model.name, subject.known_firmware(), subject.outfit.link);
+    pub fn miswritten(&self, dut: &Dut, ids: &CaseIds<'_>) -> Vec<String> {
+        let fits = |it: &&Waiver| it.fits(&dut.model.name, dut.known_firmware(), dut.equipment.link);
         let misnamed = self.0.iter().filter(fits).filter_map(|waiver| waiver.misnamed_case(ids));
         self.0.iter().filter_map(Waiver::blank_failure).chain(misnamed).collect()
     }

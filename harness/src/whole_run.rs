@@ -1,9 +1,9 @@
 //! What can be said only when every module of a run is known: an option that does nothing on one may serve another.
 
 use crate::{
-    filter::{Unmatched, unmatched_everywhere},
     record::Record,
     requirements::{Attendance, Requirements},
+    suite::filter::{Unmatched, unmatched_everywhere},
 };
 
 /// What one module has to say about the run's options.

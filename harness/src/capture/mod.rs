@@ -5,12 +5,9 @@ pub mod i2c;
 mod sigrok;
 pub mod uart;
 mod vcd_file;
-mod waveform;
 
 #[cfg(test)]
 mod tests;
-
-pub use waveform::Waveform;
 
 use crate::source::Flaw;
 use std::{

@@ -5,10 +5,7 @@ use super::{
     target::ModelFiles,
 };
 use crate::{
-    report::{
-        printable,
-        terminal::{complain, say},
-    },
+    print::{complain, printable, say},
     suite::{self, check_everywhere},
     units::count,
 };

@@ -4,8 +4,9 @@ use super::exit::{Exit, Failure};
 use crate::{
     compare::Comparison,
     files::{self, Survives},
+    print::say,
     record::Record,
-    report::{comparison, terminal::say},
+    report::comparison,
     source::Flaw,
 };
 use std::path::PathBuf;

@@ -3,7 +3,7 @@
 use super::exit::{Exit, Failure};
 use crate::{
     emulator::front::control::{REQUESTS, request},
-    report::terminal::say,
+    print::say,
     rig::RigError,
     source::Flaw,
 };

@@ -4,17 +4,14 @@ use super::{
     dry_run::title,
     exit::{Exit, Failure},
     selection::Selection,
-    target::Target,
+    target::TargetArgs,
 };
 use crate::{
-    filter::unmatched_everywhere,
-    report::{
-        printable,
-        terminal::{complain, say},
-    },
+    print::{complain, printable, say},
     suite::{
         Plan,
         coverage::{CommandCover, Cover, Coverage},
+        filter::unmatched_everywhere,
     },
     units::count,
 };
@@ -33,25 +30,25 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    target: Target,
+    target: TargetArgs,
 }
 
 pub fn main(mut args: Args) -> Result<Exit, Failure> {
     args.selection.reclaim_from(&mut args.target);
     let catalog = args.target.files.catalog()?;
-    let units = args.target.or_imagined(&catalog)?;
+    let targets = args.target.or_imagined(&catalog)?;
     let suites = args.selection.load(&catalog)?;
     let filter = args.selection.cases.filter();
     let mut unmatched = Vec::new();
-    for unit in &units {
-        let subject = args.selection.subject_on_paper(unit, &catalog).map_err(|failure| failure.of(unit.slot()))?;
-        let cases = filter.apply(Plan::new(&suites, &subject)?);
+    for target in &targets {
+        let dut = args.selection.dut_on_paper(target, &catalog).map_err(|failure| failure.of(target.slot()))?;
+        let cases = filter.apply(Plan::new(&suites, &dut)?);
         unmatched.push(filter.unmatched(&cases));
-        let coverage = Coverage::of(&cases.plan, &subject);
+        let coverage = Coverage::of(&cases.plan, &dut);
         if args.json {
             say(serde_json::json!(coverage).to_string());
         } else {
-            say(printable(&title(unit, &subject)));
+            say(printable(&title(target, &dut)));
             print(&coverage, args.verbose);
         }
     }

@@ -2,19 +2,17 @@
 
 use super::{
     exit::{Exit, Failure},
-    target::Target,
-    unit::Unit,
+    target::TargetArgs,
+    unit::Target,
 };
 use crate::{
     guard::{Permission, Permits},
     interrupt::Interrupt,
     measure::stats::quantile,
     model::Catalog,
+    print::{printable, say},
     record::{CaseRecord, Verdict},
-    report::{
-        terminal::{coloured, heading, say},
-        text::printable,
-    },
+    report::terminal::{coloured, heading},
     rig::{Clock, RigError},
     runner::{self, Options, Progress},
     source::Source,
@@ -35,12 +33,12 @@ pub struct Args {
     #[arg(long, value_name = "WHAT", value_parser = ["outputs"], hide_possible_values = true)]
     allow: Option<String>,
     #[command(flatten)]
-    target: Target,
+    target: TargetArgs,
 }
 
 impl Args {
-    fn permits(&self, unit: &Unit) -> Permits {
-        if self.allow.is_some() || unit.is_emulated() {
+    fn permits(&self, target: &Target) -> Permits {
+        if self.allow.is_some() || target.is_emulated() {
             Permits::new(&[Permission::Outputs], None)
         } else {
             Permits::default()
@@ -57,12 +55,12 @@ struct Checkup {
 
 pub fn main(args: &Args) -> Result<Exit, Failure> {
     let catalog = args.target.files.catalog()?;
-    let units = args.target.units(&catalog)?;
-    let (interrupt, mut worst) = (Interrupt::install()?, Exit::Passed);
-    for unit in units.iter().take_while(|_| !interrupt.is_raised()) {
+    let targets = args.target.targets(&catalog)?;
+    let (interrupt, mut worst) = (Interrupt::install().map_err(crate::rig::RigError::from)?, Exit::Passed);
+    for target in targets.iter().take_while(|_| !interrupt.is_raised()) {
         let mut checkup = Checkup::default();
-        let exit = match checkup.examine(unit, &catalog, &interrupt, args.permits(unit)) {
-            Err(failure) => failure.of(unit.slot()).report(),
+        let exit = match checkup.examine(target, &catalog, &interrupt, args.permits(target)) {
+            Err(failure) => failure.of(target.slot()).report(),
             Ok(()) => {
                 say(format!("  {}, {}\n", count(checkup.faults, "fault"), count(checkup.notes, "note")));
                 if checkup.faults == 0 { Exit::Passed } else { Exit::Rig }
@@ -117,37 +115,37 @@ impl Checkup {
 
     fn examine(
         &mut self,
-        unit: &Unit,
+        target: &Target,
         catalog: &Catalog,
         interrupt: &Interrupt,
         permits: Permits,
     ) -> Result<(), Failure> {
-        let mut station = unit.open()?;
+        let mut connection = target.open()?;
         // The module may be locked or elsewhere, and is not to be tried in that state.
-        if unit.journals().is_some_and(|journals| !journals.pending().is_empty()) {
+        if target.journals().is_some_and(|journals| !journals.pending().is_empty()) {
             let cause = "an interrupted run has left this module changed";
             return Err(RigError::new(cause, "run `orbitest recover` first").into());
         }
-        let met = unit.meet(&mut station, catalog);
+        let met = target.meet(&mut connection, catalog);
         say(met.as_ref().map_or_else(
             |_| {
                 printable(&format!(
                     "{}{}",
-                    unit.slot().map(|slot| format!("{slot}: ")).unwrap_or_default(),
-                    station.port
+                    target.slot().map(|slot| format!("{slot}: ")).unwrap_or_default(),
+                    connection.port
                 ))
             },
-            |it| heading(&unit.describe(&station, it)),
+            |it| heading(&target.describe(&connection, it)),
         ));
         self.good("the port and the fixtures open");
-        std::mem::take(&mut station.advice).into_iter().for_each(|advice| self.note(advice));
-        if let Some(journals) = unit.journals() {
+        std::mem::take(&mut connection.advice).into_iter().for_each(|advice| self.note(advice));
+        if let Some(journals) = target.journals() {
             match journals.check_folder() {
                 Ok(folder) => self.good(format!("journals can be kept in {}", folder.display())),
                 Err(error) => self.fault(error),
             }
         }
-        self.scheduling(&*station.wire.clock, unit.is_emulated());
+        self.scheduling(&*connection.wire.clock, target.is_emulated());
         let identity = match met {
             Ok(identity) => identity,
             Err(error) => {
@@ -156,13 +154,13 @@ impl Checkup {
             }
         };
 
-        let subject = station.subject(&identity, permits);
+        let dut = connection.dut(&identity, permits);
         let suite = Suite::parse(Source::new("doctor.toml", include_str!("doctor.toml").to_owned()))?;
-        let plan = Plan::new(&[Arc::new(suite)], &subject)?;
+        let plan = Plan::new(&[Arc::new(suite)], &dut)?;
         let is_worth_a_line = |case: &PlannedCase| case.skips.iter().all(|skip| matches!(skip, Skip::Permission(..)));
         let plan = Plan { cases: plan.cases.into_iter().filter(is_worth_a_line).collect() };
-        let options = Options { journals: unit.journals(), interrupt: interrupt.clone(), ..Options::default() };
-        let ending = runner::run(&mut station, (&subject, &identity), &plan, &options, &mut |progress| {
+        let options = Options { journals: target.journals(), interrupt: interrupt.clone(), ..Options::default() };
+        let ending = runner::run(&mut connection, (&dut, &identity), &plan, &options, &mut |progress| {
             if let Progress::Finished(case) = progress {
                 self.tried(&case);
             }

@@ -1,14 +1,12 @@
 //! `orbitest run --dry-run`
 
-use super::unit::Unit;
+use super::unit::Target;
 use crate::{
+    print::{printable, say},
     record::{CoverageRecord, MemoryRecord},
-    report::{
-        printable, reach,
-        terminal::{memory_line, say},
-    },
+    report::{reach, terminal::memory_line},
     runner::planned_checks,
-    suite::{Plan, Subject},
+    suite::{Dut, Plan},
     units::{Time, count},
 };
 use std::time::Duration;
@@ -16,8 +14,8 @@ use std::time::Duration;
 /// LK204-25 §11.2.
 const ENDURANCE: f64 = 100_000.0;
 
-pub fn print(unit: &Unit, subject: &Subject, plan: &Plan, repeat: u64, budget: Option<u64>) {
-    say(printable(&title(unit, subject)));
+pub fn print(target: &Target, dut: &Dut, plan: &Plan, repeat: u64, budget: Option<u64>) {
+    say(printable(&title(target, dut)));
     let (mut memory, mut seconds) = (MemoryRecord::default(), 0.0);
     for case in &plan.cases {
         let (id, cost) = (printable(&case.id), &case.cost);
@@ -34,7 +32,7 @@ pub fn print(unit: &Unit, subject: &Subject, plan: &Plan, repeat: u64, budget: O
             }
         }
     }
-    for check in planned_checks(plan, subject) {
+    for check in planned_checks(plan, dut) {
         seconds += check.cost.time.as_secs_f64();
         memory.writes = memory.writes.saturating_add(check.cost.writes);
         memory.left_at_default.extend(check.cost.left_at_default);
@@ -57,7 +55,7 @@ pub fn print(unit: &Unit, subject: &Subject, plan: &Plan, repeat: u64, budget: O
     if let Some(budget) = budget.filter(|budget| memory.writes > *budget) {
         say(format!("  the run would stop at its budget of {budget} writes; see --nvm-budget"));
     }
-    if unit.journals().is_some_and(|journals| !journals.pending().is_empty()) {
+    if target.journals().is_some_and(|journals| !journals.pending().is_empty()) {
         say("  an interrupted run has left a journal for this port; a real run would put the module back first");
     }
 }
@@ -70,9 +68,9 @@ pub fn print_reach(coverage: &CoverageRecord) {
 }
 
 /// Names the module that a plan on paper is for.
-pub fn title(unit: &Unit, subject: &Subject) -> String {
-    let slot = unit.slot().map(|slot| format!("{slot}: ")).unwrap_or_default();
-    let firmware = subject.known_firmware().map_or("any firmware".into(), |firmware| format!("firmware {firmware}"));
-    let emulated = if unit.is_emulated() { " (emulated)" } else { "" };
-    format!("{slot}{}{emulated}, {firmware}, {}", subject.model.name, subject.outfit.link)
+pub fn title(target: &Target, dut: &Dut) -> String {
+    let slot = target.slot().map(|slot| format!("{slot}: ")).unwrap_or_default();
+    let firmware = dut.known_firmware().map_or("any firmware".into(), |firmware| format!("firmware {firmware}"));
+    let emulated = if target.is_emulated() { " (emulated)" } else { "" };
+    format!("{slot}{}{emulated}, {firmware}, {}", dut.model.name, dut.equipment.link)
 }

@@ -7,7 +7,7 @@ use super::{
 use crate::{
     emulator::{Fault, Kind, front::serve},
     interrupt::Interrupt,
-    report::terminal::say,
+    print::say,
     rig::RigError,
     source::Flaw,
     units::LinkKind,
@@ -34,7 +34,7 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
     };
     let build = args.variant.build(kind, wiring)?;
     args.variant.note_idle_faults(std::slice::from_ref(&build));
-    match serve(build, &args.link, &Interrupt::install()?, ready) {
+    match serve(build, &args.link, &Interrupt::install().map_err(crate::rig::RigError::from)?, ready) {
         Ok(()) => Ok(Exit::Passed),
         Err(error) if error.kind() == ErrorKind::AlreadyExists => Err(Flaw::new(
             format!("{link} exists already"),

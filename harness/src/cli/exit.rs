@@ -1,8 +1,8 @@
 //! Exit codes. Outside scripts rely on them.
 
 use crate::{
+    print::complain,
     record::Verdict,
-    report::terminal::complain,
     rig::RigError,
     source::{Flaw, Problem},
 };

@@ -3,12 +3,9 @@
 use super::exit::{Exit, Failure};
 use crate::{
     golden::{DEFAULT_FOLDER, Proposal, Store, accept, proposals},
+    print::{complain, printable, say},
     record::{CaseRecord, GoldenStatus, Record, Verdict},
-    report::{
-        printable,
-        terminal::{complain, say},
-        text,
-    },
+    report::text,
     source::Flaw,
     units::count,
 };

@@ -2,12 +2,13 @@
 
 use super::{
     exit::{Exit, Failure},
-    target::Target,
-    unit::Unit,
+    target::TargetArgs,
+    unit::Target,
 };
 use crate::{
     model::Catalog,
-    report::terminal::{complain, heading, say},
+    print::{complain, say},
+    report::terminal::heading,
     runner::identify,
 };
 
@@ -17,25 +18,25 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    target: Target,
+    target: TargetArgs,
 }
 
 pub fn main(args: &Args) -> Result<Exit, Failure> {
     let catalog = args.target.files.catalog()?;
-    let units = args.target.units(&catalog)?;
-    let exit_of = |unit: &Unit| {
-        show(unit, &catalog, args.json).map_or_else(|failure| failure.of(unit.slot()).report(), |()| Exit::Passed)
+    let targets = args.target.targets(&catalog)?;
+    let exit_of = |target: &Target| {
+        show(target, &catalog, args.json).map_or_else(|failure| failure.of(target.slot()).report(), |()| Exit::Passed)
     };
-    Ok(units.iter().map(exit_of).max().unwrap_or(Exit::Passed))
+    Ok(targets.iter().map(exit_of).max().unwrap_or(Exit::Passed))
 }
 
-fn show(unit: &Unit, catalog: &Catalog, json: bool) -> Result<(), Failure> {
-    let mut station = unit.open()?;
-    if unit.journals().is_some_and(|journals| !journals.pending().is_empty()) {
+fn show(target: &Target, catalog: &Catalog, json: bool) -> Result<(), Failure> {
+    let mut connection = target.open()?;
+    if target.journals().is_some_and(|journals| !journals.pending().is_empty()) {
         complain("note", "an interrupted run has left a journal for this port: run `orbitest recover`");
     }
-    let identity = identify(&mut station.wire, catalog, unit.model.as_ref())?;
-    let module = unit.describe(&station, &identity);
+    let identity = identify(&mut connection.wire, catalog, target.model.as_ref())?;
+    let module = target.describe(&connection, &identity);
     say(if json { serde_json::json!(module).to_string() } else { heading(&module) });
     Ok(())
 }

@@ -2,7 +2,7 @@
 
 use super::exit::{Exit, Failure};
 use crate::{
-    report::{printable, terminal::say},
+    print::{printable, say},
     source::Flaw,
 };
 use std::{

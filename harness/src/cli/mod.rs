@@ -106,7 +106,7 @@ pub fn main() -> ExitCode {
         Command::Report(args) => report::main(&args),
         Command::Models(args) => models::main(&args),
         Command::Schema => {
-            crate::report::terminal::say(crate::suite::schema().trim_end());
+            crate::print::say(crate::suite::schema().trim_end());
             Ok(Exit::Passed)
         }
         Command::Emulate(args) => emulate::main(&args),
@@ -114,7 +114,7 @@ pub fn main() -> ExitCode {
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "orbitest", &mut script);
-            crate::report::terminal::say(String::from_utf8_lossy(&script).trim_end());
+            crate::print::say(String::from_utf8_lossy(&script).trim_end());
             Ok(Exit::Passed)
         }
         Command::Man { folder } => write_man_pages(&folder),

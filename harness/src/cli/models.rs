@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     model::{Command, Model, Nvm, Reply},
-    report::{printable, terminal::say},
+    print::{printable, say},
     units::hex,
 };
 

@@ -6,16 +6,13 @@ use super::{
 };
 use crate::{
     emulator::{Build, Fault, Kind, catalogue},
-    filter::unmatched_everywhere,
     model::{Catalog, Model},
     mutation::{Campaign, Fate, Host},
+    print::{complain, printable, say},
     record::Verdict,
-    report::{
-        printable,
-        terminal::{coloured, complain, say},
-    },
+    report::terminal::coloured,
     source::Flaw,
-    suite::Plan,
+    suite::{Plan, filter::unmatched_everywhere},
     units::{LinkKind, count},
 };
 use globset::GlobMatcher;
@@ -115,7 +112,7 @@ impl Args {
     }
 
     fn print(&self, round: &Round, campaign: &Campaign<'_>, fates: &[Fate]) {
-        let model = &campaign.host.subject.model;
+        let model = &campaign.host.dut.model;
         let lines = round.faults.iter().zip(fates).map(|(fault, fate)| Line {
             model: &model.name,
             link: round.build.wiring,
@@ -189,7 +186,7 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
     let mut unmatched = Vec::new();
     for round in &rounds {
         let host = Host::new(&catalog, round.build.clone(), round.rig == Rig::Bare)?;
-        let cases = filter.apply(Plan::new(&suites, &host.subject)?);
+        let cases = filter.apply(Plan::new(&suites, &host.dut)?);
         unmatched.push(filter.unmatched(&cases));
         campaigns.push(host.prepare(&cases.plan).map_err(|fate| false_alarm(round, fate))?);
     }

@@ -2,17 +2,15 @@
 
 use super::{
     exit::{Exit, Failure},
-    target::Target,
-    unit::Unit,
+    target::TargetArgs,
+    unit::Target,
 };
 use crate::{
     model::Catalog,
-    report::{
-        printable,
-        terminal::{complain, heading, say},
-    },
+    print::{complain, printable, say},
+    report::terminal::heading,
     rig::RigError,
-    runner::{Applied, Entry, Search, Station, Trouble, apply_journal, find},
+    runner::{Applied, Connection, Diagnosis, Entry, Search, apply_journal, find},
     source::Flaw,
     units::Time,
 };
@@ -36,15 +34,15 @@ pub struct Args {
     #[arg(long, value_name = "TIME")]
     wait: Option<Time>,
     #[command(flatten)]
-    target: Target,
+    target: TargetArgs,
 }
 
 pub fn main(args: &Args) -> Result<Exit, Failure> {
     let catalog = args.target.files.catalog()?;
-    let units = args.target.units(&catalog)?;
+    let targets = args.target.targets(&catalog)?;
     if let Some(path) = &args.journal {
         Entry::read(path).map_err(|error| Flaw::new(error.cause, "name a journal that orbitest wrote"))?;
-        if units.len() > 1 {
+        if targets.len() > 1 {
             return Err(Flaw::new(
                 "a journal is for one module, and this target has several",
                 "name that module's port",
@@ -52,10 +50,10 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
             .into());
         }
     }
-    let exit_of = |unit: &Unit| {
-        recover(args, unit, &catalog).map_or_else(|failure| failure.of(unit.slot()).report(), |()| Exit::Passed)
+    let exit_of = |target: &Target| {
+        recover(args, target, &catalog).map_or_else(|failure| failure.of(target.slot()).report(), |()| Exit::Passed)
     };
-    Ok(units.iter().map(exit_of).max().unwrap_or(Exit::Passed))
+    Ok(targets.iter().map(exit_of).max().unwrap_or(Exit::Passed))
 }
 
 /// What was done about a port's journals.
@@ -66,11 +64,11 @@ pub struct Handled {
 }
 
 /// Puts back what killed runs have left on this port.
-pub fn apply_pending(unit: &Unit, station: &mut Station, catalog: &Catalog) -> Result<Handled, RigError> {
+pub fn apply_pending(target: &Target, connection: &mut Connection, catalog: &Catalog) -> Result<Handled, RigError> {
     let mut handled = Handled::default();
-    for path in unit.journals().iter().flat_map(|journals| journals.pending()) {
+    for path in target.journals().iter().flat_map(|journals| journals.pending()) {
         handled.fixtures_rested = true;
-        handled.lines.push(match apply_journal(station, catalog, &path, false)? {
+        handled.lines.push(match apply_journal(connection, catalog, &path, false)? {
             Applied::Restored { settings, warning } => restored(&settings, warning),
             Applied::AnotherModule(how) => format!(
                 "an interrupted run left a journal for another module ({how}), so it was not applied. When that module is \
@@ -87,10 +85,10 @@ fn restored(settings: &[String], warning: Option<String>) -> String {
     format!("restored from the journal of an interrupted run: {}{warning}", settings.join("; "))
 }
 
-fn recover(args: &Args, unit: &Unit, catalog: &Catalog) -> Result<(), Failure> {
-    let mut station = unit.open_when_free(args.wait, &Default::default(), |cause| complain("waiting", cause))?;
-    let (news, outcome) = (station.claim.news(), put_back(args, unit, &mut station, catalog));
-    match station.close() {
+fn recover(args: &Args, target: &Target, catalog: &Catalog) -> Result<(), Failure> {
+    let mut connection = target.open_when_free(args.wait, &Default::default(), |cause| complain("waiting", cause))?;
+    let (news, outcome) = (connection.reservation.news(), put_back(args, target, &mut connection, catalog));
+    match connection.close() {
         Ok(()) => news.iter().for_each(|news| say(printable(news))),
         Err(error) if outcome.is_ok() => return Err(error.into()),
         Err(error) => complain("error", error),
@@ -98,11 +96,11 @@ fn recover(args: &Args, unit: &Unit, catalog: &Catalog) -> Result<(), Failure> {
     outcome
 }
 
-fn put_back(args: &Args, unit: &Unit, station: &mut Station, catalog: &Catalog) -> Result<(), Failure> {
-    let given = station.wire.place();
+fn put_back(args: &Args, target: &Target, connection: &mut Connection, catalog: &Catalog) -> Result<(), Failure> {
+    let given = connection.wire.place();
     let handled = match &args.journal {
-        None => apply_pending(unit, station, catalog)?,
-        Some(path) => match apply_journal(station, catalog, path, true)? {
+        None => apply_pending(target, connection, catalog)?,
+        Some(path) => match apply_journal(connection, catalog, path, true)? {
             Applied::Restored { settings, warning } => {
                 Handled { lines: vec![restored(&settings, warning)], fixtures_rested: true }
             }
@@ -113,20 +111,20 @@ fn put_back(args: &Args, unit: &Unit, station: &mut Station, catalog: &Catalog) 
     };
     handled.lines.iter().for_each(|line| say(printable(line)));
     if !handled.fixtures_rested {
-        let keys = unit.model.as_ref().map(|model| station.outfit.wired_keys(model)).unwrap_or_default();
-        station.rest_fixtures_blindly(&keys)?;
+        let keys = target.model.as_ref().map(|model| connection.equipment.wired_keys(model)).unwrap_or_default();
+        connection.rest_fixtures_blindly(&keys)?;
     }
-    let found = find(station, catalog, &Search { model: unit.model.clone(), scan: args.scan, reset: args.reset })?;
-    say(format!("found {}", heading(&unit.describe(station, &found.identity))));
+    let found = find(connection, catalog, &Search { model: target.model.clone(), scan: args.scan, reset: args.reset })?;
+    say(format!("found {}", heading(&target.describe(connection, &found.identity))));
     if found.identity.has_earlier_command_set {
         say("  it has the earlier command set, with other baud codes and no lock; `run` will write nothing to it");
     }
     match found.trouble {
-        Trouble::Locked => say("  it was locked; its lock level is now 0"),
-        Trouble::MidCommand => say(
+        Diagnosis::Locked => say("  it was locked; its lock level is now 0"),
+        Diagnosis::MidCommand => say(
             "  it was in the middle of a command, which the probes finished; if that command saves anything, check it",
         ),
-        Trouble::None => {}
+        Diagnosis::None => {}
     }
     match (found.place == given, args.reset) {
         (true, true) => say(format!("  {given} and lock level 0 are saved")),
@@ -134,7 +132,7 @@ fn put_back(args: &Args, unit: &Unit, station: &mut Station, catalog: &Catalog) 
         (false, false) => say(format!(
             "  it is not at {given}: give the above as the target, or move it with `orbitest recover --reset`"
         )),
-        (true, false) if found.trouble == Trouble::None && handled.lines.is_empty() => say(
+        (true, false) if found.trouble == Diagnosis::None && handled.lines.is_empty() => say(
             "  there was no journal to apply. Of its lock, only the command bit can be seen; --reset clears the others",
         ),
         (true, false) => {}

@@ -3,11 +3,12 @@
 use super::exit::{Exit, Failure};
 use crate::{
     files::{self, Survives},
+    print::{complain, printable, say},
     record::{FILE_NAME, Record},
     report::{
         index::{self, Run},
-        printable, reach,
-        terminal::{complain, findings, say},
+        reach,
+        terminal::findings,
         text,
     },
     source::Flaw,

@@ -1,14 +1,13 @@
 //! The arguments that say which cases to run, and what they may do.
 
-use super::{exit::Failure, target::Target, unit::Unit};
+use super::{exit::Failure, target::TargetArgs, unit::Target};
 use crate::{
     emulator::Kind,
-    filter::Filter,
     guard::{Permission, Permits},
     model::Catalog,
-    runner::{Station, identify},
+    runner::{Connection, identify},
     source::Flaw,
-    suite::{self, Subject, Suite, built_in_names, check_somewhere},
+    suite::{self, Dut, Suite, built_in_names, check_somewhere, filter::Filter},
     units::hex::Hex,
 };
 use clap::Args;
@@ -75,7 +74,7 @@ impl Cases {
 
 impl Selection {
     /// `--sim smoke.toml` gives the suite to `--sim`. This takes it back.
-    pub fn reclaim_from(&mut self, target: &mut Target) {
+    pub fn reclaim_from(&mut self, target: &mut TargetArgs) {
         let is_suite = |word: &str| {
             Path::new(word).exists() || word.contains(['/', '.']) || built_in_names().any(|name| name == word)
         };
@@ -98,8 +97,8 @@ impl Selection {
     }
 
     /// One value given to several modules would give them all the same serial number, for good.
-    pub fn check_units(&self, units: &[Unit]) -> Result<(), Flaw> {
-        if self.serial_number.is_some() && units.iter().filter(|unit| !unit.is_emulated()).count() > 1 {
+    pub fn check_targets(&self, targets: &[Target]) -> Result<(), Flaw> {
+        if self.serial_number.is_some() && targets.iter().filter(|target| !target.is_emulated()).count() > 1 {
             return Err(Flaw::new(
                 "--serial-number is for one module, and the rack has several",
                 "name that module's port instead",
@@ -108,20 +107,20 @@ impl Selection {
         Ok(())
     }
 
-    pub fn permits(&self, unit: &Unit) -> Permits {
-        if unit.is_emulated() { Permits::everything() } else { Permits::new(&self.allow, self.serial_number.clone()) }
+    pub fn permits(&self, target: &Target) -> Permits {
+        if target.is_emulated() { Permits::everything() } else { Permits::new(&self.allow, self.serial_number.clone()) }
     }
 
     /// For commands that only plan. A real module is asked what it is only if nobody has said.
-    pub fn subject_on_paper(&self, unit: &Unit, catalog: &Catalog) -> Result<Subject, Failure> {
-        let (model, firmware) = match unit.known_model(catalog).filter(|_| !unit.is_emulated()) {
+    pub fn dut_on_paper(&self, target: &Target, catalog: &Catalog) -> Result<Dut, Failure> {
+        let (model, firmware) = match target.known_model(catalog).filter(|_| !target.is_emulated()) {
             Some(model) => (model, None),
             None => {
-                let mut station: Station = unit.open()?;
-                let identity = identify(&mut station.wire, catalog, unit.model.as_ref())?;
+                let mut connection: Connection = target.open()?;
+                let identity = identify(&mut connection.wire, catalog, target.model.as_ref())?;
                 (identity.model, Some(identity.firmware))
             }
         };
-        Ok(Subject::new(model, firmware, unit.outfit(), self.permits(unit), unit.access()))
+        Ok(Dut::new(model, firmware, target.equipment(), self.permits(target), target.access()))
     }
 }

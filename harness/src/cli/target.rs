@@ -1,13 +1,13 @@
 //! The arguments that say which modules to work on.
 
-use super::{exit::Failure, unit::Unit};
+use super::{exit::Failure, unit::Target};
 use crate::{
     emulator::{
         Assumptions, Build, Fault, Kind, catalogue,
         front::{Noise, Simulation},
     },
     model::{Catalog, Model},
-    report::terminal::complain,
+    print::complain,
     rig::{Bus, Port, Slot, read_rack},
     source::Flaw,
     units::{Baud, Firmware, I2cAddress, LinkKind},
@@ -93,7 +93,7 @@ impl Variant {
 
 #[derive(Args)]
 #[command(next_help_heading = "Target", group(ArgGroup::new("target").args(["sim", "port", "i2c", "rack"])))]
-pub struct Target {
+pub struct TargetArgs {
     /// The built-in emulator: one model, or all five.
     #[arg(long, value_name = "MODEL", num_args = 0..=1, default_missing_value = "")]
     pub sim: Option<String>,
@@ -138,19 +138,19 @@ fn parse_bus(text: &str) -> Result<u8, String> {
     number.parse().map_err(|_| "write the bus number, such as 1, or its device, such as /dev/i2c-1".into())
 }
 
-impl Target {
+impl TargetArgs {
     /// A model on a bare serial cable, for commands that open nothing and were given no target.
-    pub fn or_imagined(&self, catalog: &Catalog) -> Result<Vec<Unit>, Failure> {
+    pub fn or_imagined(&self, catalog: &Catalog) -> Result<Vec<Target>, Failure> {
         match (&self.model, self.sim.is_some() || self.port.is_some() || self.i2c.is_some() || self.rack.is_some()) {
             (Some(name), false) => {
                 let slot = Slot::bare(Port::Serial { path: PathBuf::new(), baud: Baud::FACTORY });
-                Ok(vec![Unit::in_slot(slot, Some(catalog.named(name)?.clone()))])
+                Ok(vec![Target::in_slot(slot, Some(catalog.named(name)?.clone()))])
             }
-            _ => self.units(catalog),
+            _ => self.targets(catalog),
         }
     }
 
-    pub fn units(&self, catalog: &Catalog) -> Result<Vec<Unit>, Failure> {
+    pub fn targets(&self, catalog: &Catalog) -> Result<Vec<Target>, Failure> {
         let model = self.model.as_ref().map(|name| catalog.named(name).cloned()).transpose()?;
         if let Some(name) = &self.sim {
             return Ok(self.emulated(name, model)?);
@@ -164,7 +164,7 @@ impl Target {
                     bus: Bus::Kernel(bus),
                     address: self.address.unwrap_or(I2cAddress::FACTORY),
                 });
-                slot.outfit.free_addresses = self.free_address.clone();
+                slot.equipment.free_addresses = self.free_address.clone();
                 vec![slot]
             }
             (.., Some(path)) => read_rack(path, catalog)?,
@@ -184,7 +184,7 @@ impl Target {
         }
         let is_chosen =
             |slot: &Slot| self.slot.is_empty() || slot.name.as_ref().is_some_and(|it| self.slot.contains(it));
-        let mut units = Vec::new();
+        let mut targets = Vec::new();
         for slot in slots.into_iter().filter(is_chosen) {
             let declared = slot.model.as_ref().map(|name| catalog.named(name).cloned()).transpose()?;
             // In a rack, --model picks out the slots of that model.
@@ -195,15 +195,15 @@ impl Target {
             if let Some(model) = model.as_ref().filter(|model| !model.links().contains(&link)) {
                 return Err(Flaw::new(format!("the {} has no {link} port", model.name), "use its serial port").into());
             }
-            units.push(Unit::in_slot(slot, model));
+            targets.push(Target::in_slot(slot, model));
         }
-        if units.is_empty() {
+        if targets.is_empty() {
             return Err(Flaw::new("the rack has no module of that model", "correct --model, or leave it out").into());
         }
-        Ok(units)
+        Ok(targets)
     }
 
-    fn emulated(&self, name: &str, model: Option<Arc<Model>>) -> Result<Vec<Unit>, Flaw> {
+    fn emulated(&self, name: &str, model: Option<Arc<Model>>) -> Result<Vec<Target>, Flaw> {
         let named =
             Some(name).filter(|name| !name.is_empty()).or(self.model.as_deref()).map(Kind::named).transpose()?;
         let noise = match self.noise {
@@ -221,15 +221,15 @@ impl Target {
             }
         }
         self.variant.note_idle_faults(&builds);
-        let unit = |build: Build| {
+        let target = |build: Build| {
             let kind = build.kind;
-            Unit::emulated(
+            Target::emulated(
                 Simulation::new(build, self.variant.bare).with_noise(noise),
                 kind,
                 model.clone(),
                 self.variant.alterations(),
             )
         };
-        Ok(builds.into_iter().map(unit).collect())
+        Ok(builds.into_iter().map(target).collect())
     }
 }

@@ -6,8 +6,8 @@ use crate::{
     interrupt::Interrupt,
     model::{Catalog, Model},
     record::ModuleRecord,
-    rig::{Outfit, Port, RigError, Slot},
-    runner::{Identity, Journals, Station, identify},
+    rig::{Equipment, Port, RigError, Slot},
+    runner::{Connection, Identity, Journals, identify},
     units::{Time, ms},
 };
 use std::{sync::Arc, time::Instant};
@@ -18,7 +18,7 @@ enum Home {
 }
 
 /// Nothing is open yet.
-pub struct Unit {
+pub struct Target {
     home: Home,
     /// The model that the user says it is.
     pub model: Option<Arc<Model>>,
@@ -26,7 +26,7 @@ pub struct Unit {
     pub alterations: Option<String>,
 }
 
-impl Unit {
+impl Target {
     pub fn in_slot(slot: Slot, model: Option<Arc<Model>>) -> Self {
         Self { home: Home::Slot(Box::new(slot)), model, alterations: None }
     }
@@ -57,24 +57,24 @@ impl Unit {
         }
     }
 
-    pub fn outfit(&self) -> Outfit {
+    pub fn equipment(&self) -> Equipment {
         match &self.home {
-            Home::Slot(slot) => slot.outfit.clone(),
-            Home::Emulated(simulation, _) => simulation.outfit(),
+            Home::Slot(slot) => slot.equipment.clone(),
+            Home::Emulated(simulation, _) => simulation.equipment(),
         }
     }
 
     /// Where the user says that it is.
     pub fn access(&self) -> Access {
-        let outfit = self.outfit();
+        let equipment = self.equipment();
         match &self.home {
             Home::Slot(slot) => match slot.port {
                 Port::Serial { baud, .. } => Access::at_baud(baud),
                 Port::I2c { address, .. } => Access::at_address(address),
             },
-            Home::Emulated(..) => Access::factory(outfit.link),
+            Home::Emulated(..) => Access::factory(equipment.link),
         }
-        .with(outfit.as_found)
+        .with(equipment.as_found)
     }
 
     /// Modules that have any of these in common take turns.
@@ -98,7 +98,7 @@ impl Unit {
             slot: Some(slot.name.clone()?),
             baud: place.baud,
             address: place.address,
-            fixtures: slot.outfit.fixtures.iter().map(|fixture| fixture.name()).collect(),
+            fixtures: slot.equipment.fixtures.iter().map(|fixture| fixture.name()).collect(),
         })
     }
 
@@ -110,7 +110,7 @@ impl Unit {
         if let Home::Slot(slot) = &self.home { Some(Journals::of(slot.port.identity())) } else { None }
     }
 
-    pub fn open(&self) -> Result<Station, RigError> {
+    pub fn open(&self) -> Result<Connection, RigError> {
         Ok(match &self.home {
             Home::Slot(slot) => slot.open()?.into(),
             Home::Emulated(simulation, _) => simulation.start().rig().into(),
@@ -123,7 +123,7 @@ impl Unit {
         patience: Option<Time>,
         interrupt: &Interrupt,
         tell: impl Fn(&str),
-    ) -> Result<Station, RigError> {
+    ) -> Result<Connection, RigError> {
         let (give_up, mut told) = (Instant::now() + patience.unwrap_or_default().0, String::new());
         loop {
             match self.open() {
@@ -140,31 +140,31 @@ impl Unit {
         }
     }
 
-    pub fn meet(&self, station: &mut Station, catalog: &Catalog) -> Result<Identity, RigError> {
-        let first = identify(&mut station.wire, catalog, self.model.as_ref());
-        if first.is_ok() || station.fixtures.power.is_none() {
+    pub fn meet(&self, connection: &mut Connection, catalog: &Catalog) -> Result<Identity, RigError> {
+        let first = identify(&mut connection.wire, catalog, self.model.as_ref());
+        if first.is_ok() || connection.fixtures.power.is_none() {
             return first;
         }
         // The rig may have been left with the module switched off.
-        station.rest_fixtures_blindly(&[])?;
-        identify(&mut station.wire, catalog, self.model.as_ref())
+        connection.rest_fixtures_blindly(&[])?;
+        identify(&mut connection.wire, catalog, self.model.as_ref())
     }
 
-    pub fn describe(&self, station: &Station, identity: &Identity) -> ModuleRecord {
-        let (model, place) = (&identity.model, station.wire.place());
+    pub fn describe(&self, connection: &Connection, identity: &Identity) -> ModuleRecord {
+        let (model, place) = (&identity.model, connection.wire.place());
         ModuleRecord {
             model: model.name.clone(),
             manual: model.manual.clone(),
             firmware: Some(identity.firmware),
             label: None,
-            link: station.wire.kind(),
-            simulated: station.origin == crate::rig::Origin::Emulator,
-            origin: station.origin,
-            port: station.port.clone(),
+            link: connection.wire.kind(),
+            simulated: connection.origin == crate::rig::Origin::Emulator,
+            origin: connection.origin,
+            port: connection.port.clone(),
             slot: self.slot().map(str::to_owned),
             baud: place.baud,
             address: place.address,
-            fixtures: station.outfit.fixture_names(model),
+            fixtures: connection.equipment.fixture_names(model),
         }
     }
 }

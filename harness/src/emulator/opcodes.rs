@@ -69,7 +69,9 @@ pub enum GlyphSet {
 
 /// The command for an opcode, and its count of argument bytes as far as those received so far tell.
 pub fn decode(build: &Build, opcode: u8, args: &[u8]) -> Option<(Op, usize)> {
-    use {GlyphSet::*, Kind::*, Op::*};
+    use GlyphSet::*;
+    use Kind::*;
+    use Op::*;
     let kind = build.kind;
     let (later, keypad) = (kind.is_later_family(), kind.keypad().0 > 0);
     Some(match (opcode, kind) {

@@ -2,10 +2,9 @@
 
 use super::{Store, snapshot::Snapshot, store::file_name};
 use crate::{
-    case_ids::CaseIds,
-    names::{self, quoted},
     record::{CaseRecord, Record},
-    suite::built_in_names,
+    source::names::{self, quoted},
+    suite::{built_in_names, case_ids::CaseIds},
     units::count,
 };
 use std::path::{Path, PathBuf};

@@ -12,13 +12,24 @@ mod transaction;
 pub use admit::Denial;
 pub use changes::{Access, Changes};
 pub use permits::{Permission, Permits};
+pub use transaction::I2cStep;
 
 use crate::{
     model::{Fill, Model, Nvm, Parsed, Role, Stream},
-    suite::Subject,
     units::{Firmware, I2cAddress, LinkKind, hex::Hex},
 };
 use std::{collections::BTreeSet, sync::Arc};
+
+/// The module that a guard watches over.
+pub struct Guarded {
+    pub model: Arc<Model>,
+    pub firmware: Firmware,
+    pub link: LinkKind,
+    /// I²C addresses that the rig's owner says that nothing else uses.
+    pub free_addresses: Vec<I2cAddress>,
+    /// The rate, address and lock that it has now.
+    pub found: Access,
+}
 
 #[derive(Clone, Debug)]
 pub struct Guard {
@@ -57,18 +68,18 @@ pub struct Guard {
 }
 
 impl Guard {
-    pub fn new(subject: &Subject, permits: Permits) -> Self {
+    pub fn new(module: Guarded, permits: Permits) -> Self {
         Self {
-            model: subject.model.clone(),
-            firmware: subject.firmware,
-            link: subject.outfit.link,
+            model: module.model,
+            firmware: module.firmware,
+            link: module.link,
             permits,
-            free_addresses: subject.outfit.free_addresses.clone(),
+            free_addresses: module.free_addresses,
             stream: Stream::Idle,
-            original: subject.found,
+            original: module.found,
             original_data: None,
-            now: subject.found,
-            stored: subject.found,
+            now: module.found,
+            stored: module.found,
             remember: false,
             routed_away: false,
             flow_control: false,

@@ -1,14 +1,14 @@
 use super::*;
 use crate::{
     emulator::{Build, Kind, Module},
-    testing::{seeded, subject},
+    testing::{dut, seeded},
     units::{hex, ms},
 };
 use LinkKind::{I2c, Serial};
 use proptest::prelude::*;
 
 fn guard(model: &str, link: LinkKind, permits: Permits) -> Guard {
-    Guard::new(&subject(model, link, Permits::default()), permits)
+    dut(model, link, Permits::default()).guard(permits)
 }
 
 fn nvm() -> Permits {
@@ -99,9 +99,9 @@ fn nothing_may_put_a_module_out_of_reach_or_onto_another_device() {
 
 #[test]
 fn restoration_unlocks_first_and_puts_a_declared_lock_back_last() {
-    let mut subject = subject("LK204-25", Serial, Permits::default());
-    subject.found.lock = Some(0x10);
-    let mut guard = Guard::new(&subject, nvm());
+    let mut dut = dut("LK204-25", Serial, Permits::default());
+    dut.found.lock = Some(0x10);
+    let mut guard = dut.guard(nvm());
     feed(&mut guard, "FE 39 53").unwrap();
     assert_eq!(restoration(&guard), ["FE CB F5 A0 00", "FE 39 33", "FE CB F5 A0 10"]);
     assert_eq!(guard.changes.rates.iter().map(|rate| rate.get()).collect::<Vec<_>>(), [19_200, 11_905, 1200]);

@@ -3,17 +3,30 @@
 use super::{Denial, Guard};
 use crate::{
     model::{PREFIX, Role},
-    suite::Transaction,
     units::{I2cAddress, hex},
 };
+use std::time::Duration;
 
 const GENERAL_CALL: u8 = 0;
+
+/// A transaction that a suite spells out.
+pub struct I2cStep<'a> {
+    /// In 7-bit form.
+    pub address: u8,
+    /// None for a read.
+    pub write: Option<&'a [u8]>,
+    /// Between its bytes.
+    pub gap: Duration,
+    /// Since the transaction before, where the step sets that.
+    pub pause: Option<Duration>,
+}
 
 impl Guard {
     /// Checks where it goes and what a lost byte could make of it. The bytes still have to pass `admit`.
     /// True if it is hurried, and so may lose a byte without a NAK.
-    pub fn admit_transaction(&self, address: u8, step: &Transaction) -> Result<bool, Denial> {
-        let bytes = step.write.as_deref().unwrap_or_default();
+    pub fn admit_transaction(&self, step: &I2cStep<'_>) -> Result<bool, Denial> {
+        let address = step.address;
+        let bytes = step.write.unwrap_or_default();
         let forbidden = |why: String| Err(Denial::Forbidden(why));
         if address != self.now.address_or_factory().as_7bit() {
             let is_free = I2cAddress::from_7bit(address.into())

@@ -1,8 +1,18 @@
 //! Frequency and duty of a square wave, from its edges.
 
 use super::Interval;
-use crate::rig::Trace;
 use std::time::Duration;
+
+/// A logic level over a stretch of time.
+#[derive(Clone, Debug, Default)]
+pub struct Trace {
+    pub starts_high: bool,
+    pub edges: Vec<Duration>,
+    /// Edges came too fast to follow, and some are missing or mislabelled.
+    pub is_garbled: bool,
+    /// How far the time of an edge may be off, either way.
+    pub resolution: Duration,
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Pwm {

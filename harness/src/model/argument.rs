@@ -1,6 +1,9 @@
 //! One argument of a command: its range and its bytes.
 
-use super::{PREFIX, file::ArgumentFile, file::Kind};
+use super::{
+    PREFIX,
+    file::{ArgumentFile, Kind},
+};
 use crate::{
     expr::{Datum, Names, Value},
     source::Flaw,

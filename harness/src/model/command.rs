@@ -11,6 +11,8 @@ use std::{collections::BTreeMap, time::Duration};
 
 /// Starts every command.
 pub const PREFIX: u8 = 0xFE;
+/// The longest reply that a profile can describe or a step can ask for.
+pub const MAX_REPLY: usize = 4096;
 
 /// When a command writes to non-volatile memory.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -46,7 +48,7 @@ pub enum Role {
 /// What a command changes, where the runner has to know.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Target {
+pub enum ActsOn {
     /// The outputs or the fans, now or at the next power-up.
     Outputs,
     /// The custom glyphs that the display holds.
@@ -74,7 +76,7 @@ pub struct Command {
     pub links: Vec<LinkKind>,
     pub nvm: Nvm,
     pub role: Option<Role>,
-    pub acts_on: Option<Target>,
+    pub acts_on: Option<ActsOn>,
     /// What it changes, in a user's words.
     pub setting: String,
     pub(super) undo: Option<Datum>,

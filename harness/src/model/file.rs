@@ -1,6 +1,6 @@
 //! A profile as it is written.
 
-use super::{Nvm, Reply, Role, Target};
+use super::{ActsOn, Nvm, Reply, Role};
 use crate::{
     expr::Datum,
     source::At,
@@ -94,7 +94,7 @@ pub struct CommandFile {
     pub links: Option<Vec<LinkKind>>,
     pub nvm: Option<Nvm>,
     pub role: Option<Role>,
-    pub acts_on: Option<Target>,
+    pub acts_on: Option<ActsOn>,
     pub setting: Option<String>,
     pub undo: Option<Datum>,
     pub busy: Option<Time>,

@@ -11,7 +11,7 @@ mod stream;
 
 pub use argument::{Argument, Fill};
 pub use catalog::{Catalog, product_name};
-pub use command::{Command, Nvm, PREFIX, Reply, Role, Target};
+pub use command::{ActsOn, Command, MAX_REPLY, Nvm, PREFIX, Reply, Role};
 pub use commentary::Commentary;
 pub use earlier::EARLIER_SERIAL_NUMBER_BYTES;
 pub use resolve::KEEPS;

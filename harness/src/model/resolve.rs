@@ -1,13 +1,12 @@
 //! Checks a written profile and joins it with the shared definitions.
 
 use super::{
-    Argument, Claim, Command, Delays, Fill, I2cRules, Model, Nvm, PREFIX, Reply, Role,
+    Argument, Claim, Command, Delays, Fill, I2cRules, MAX_REPLY, Model, Nvm, PREFIX, Reply, Role,
     file::{CommandFile, I2cFile, ModelFile, SharedFile},
 };
 use crate::{
     expr::Value,
     source::Flaw,
-    suite::MAX_REPLY,
     units::{LinkKind, hex, ms},
 };
 use indexmap::IndexMap;

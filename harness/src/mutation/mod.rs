@@ -9,8 +9,8 @@ use crate::{
     model::{Catalog, KEEPS},
     record::Verdict,
     rig::RigError,
-    runner::{self, Options, Progress, Station, identify},
-    suite::{Plan, PlannedCase, Subject},
+    runner::{self, Connection, Options, Progress, identify},
+    suite::{Dut, Plan, PlannedCase},
 };
 use serde::Serialize;
 use std::{
@@ -34,27 +34,27 @@ pub struct Host<'a> {
     catalog: &'a Catalog,
     build: Build,
     bare: bool,
-    pub subject: Subject,
+    pub dut: Dut,
 }
 
 impl<'a> Host<'a> {
     pub fn new(catalog: &'a Catalog, build: Build, bare: bool) -> Result<Self, RigError> {
-        let mut station = Station::from(Simulation::new(build.clone(), bare).start().rig());
-        let identity = identify(&mut station.wire, catalog, None)?;
-        let subject = station.subject(&identity, Permits::everything());
-        Ok(Self { catalog, build, bare, subject })
+        let mut connection = Connection::from(Simulation::new(build.clone(), bare).start().rig());
+        let identity = identify(&mut connection.wire, catalog, None)?;
+        let dut = connection.dut(&identity, Permits::everything());
+        Ok(Self { catalog, build, bare, dut })
     }
 
     /// Runs a plan on a new module, up to the first case that fails.
     fn attempt(&self, faults: &[Fault], plan: &Plan) -> Fate {
         let simulation = Simulation::new(self.build.clone().with_faults(faults), self.bare);
-        let mut station = Station::from(simulation.start().rig());
-        let identity = match identify(&mut station.wire, self.catalog, Some(&self.subject.model)) {
+        let mut connection = Connection::from(simulation.start().rig());
+        let identity = match identify(&mut connection.wire, self.catalog, Some(&self.dut.model)) {
             Ok(identity) => identity,
             Err(error) => return Fate::Stopped { case: None, reason: error.cause },
         };
         let (options, mut fate) = (Options::default(), Fate::Survived);
-        let ending = runner::run(&mut station, (&self.subject, &identity), plan, &options, &mut |progress| {
+        let ending = runner::run(&mut connection, (&self.dut, &identity), plan, &options, &mut |progress| {
             let Progress::Finished(case) = progress else { return };
             let reason = case.reason.unwrap_or_default();
             match (case.verdict, &fate) {
@@ -80,9 +80,9 @@ impl<'a> Host<'a> {
             false_alarm => return Err(false_alarm),
         }
         let mut own_cases = HashMap::new();
-        for opcode in BTreeSet::from_iter(self.subject.model.commands.values().map(|command| command.code[0])) {
+        for opcode in BTreeSet::from_iter(self.dut.model.commands.values().map(|command| command.code[0])) {
             let names = |check: &String| {
-                let command = self.subject.model.commands.get(check.strip_prefix(KEEPS).unwrap_or(check));
+                let command = self.dut.model.commands.get(check.strip_prefix(KEEPS).unwrap_or(check));
                 command.is_some_and(|command| command.code[0] == opcode)
             };
             let is_own = |case: &&PlannedCase| case.checks.iter().any(names);

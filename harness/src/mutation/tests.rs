@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 fn campaign(build: Build, bare: bool, suites: &[Arc<crate::suite::Suite>]) -> Result<Campaign<'static>, Fate> {
     let host = Host::new(&CATALOG, build, bare).unwrap();
-    let plan = Plan::new(suites, &host.subject).unwrap();
+    let plan = Plan::new(suites, &host.dut).unwrap();
     host.prepare(&plan)
 }
 

@@ -5,10 +5,12 @@
 
 use super::{Names, checked_by, effects};
 use crate::{
-    filter::Filter,
-    lack::{self, Lack, Lacks},
     record::{CoverageRecord, Gain},
-    suite::{Plan, PlannedCase, Subject, Suite},
+    suite::{
+        Dut, Plan, PlannedCase, Suite,
+        filter::Filter,
+        lack::{self, Lack, Lacks},
+    },
 };
 use indexmap::IndexMap;
 use std::{cmp::Reverse, collections::BTreeSet, sync::Arc};
@@ -20,7 +22,7 @@ struct Blocked {
 }
 
 pub(super) struct Search<'a> {
-    subject: &'a Subject,
+    dut: &'a Dut,
     filter: &'a Filter,
     coverage: &'a CoverageRecord,
     /// What the run has checked, or could have as the rig is.
@@ -29,8 +31,8 @@ pub(super) struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    pub(super) fn new(subject: &'a Subject, filter: &'a Filter, plan: &Plan, coverage: &'a CoverageRecord) -> Self {
-        let mut search = Self { subject, filter, coverage, planned: checked_by(&plan.cases), blocked: Vec::new() };
+    pub(super) fn new(dut: &'a Dut, filter: &'a Filter, plan: &Plan, coverage: &'a CoverageRecord) -> Self {
+        let mut search = Self { dut, filter, coverage, planned: checked_by(&plan.cases), blocked: Vec::new() };
         search.blocked = search.blocked_among(&plan.cases);
         search
     }
@@ -56,7 +58,7 @@ impl<'a> Search<'a> {
 
     fn blocked_among(&self, cases: &[PlannedCase]) -> Vec<Blocked> {
         let blocked = |case: &PlannedCase| {
-            let lacks = Lack::all_of(case, self.subject).filter(|lacks| !lacks.is_empty())?;
+            let lacks = Lack::all_of(case, self.dut).filter(|lacks| !lacks.is_empty())?;
             let adds = effects(case).iter().any(|name| !self.planned.contains(name));
             adds.then(|| Blocked { suite: case.suite.clone(), lacks })
         };
@@ -67,14 +69,14 @@ impl<'a> Search<'a> {
     fn plan_with(&self, supplied: &Lacks) -> Vec<PlannedCase> {
         let helped = self.blocked.iter().filter(|case| !case.lacks.is_disjoint(supplied));
         let suites = IndexMap::<_, _>::from_iter(helped.map(|case| (case.suite.name(), case.suite.clone())));
-        let plan = Plan::new(&Vec::from_iter(suites.into_values()), &lack::supplied(self.subject, supplied));
+        let plan = Plan::new(&Vec::from_iter(suites.into_values()), &lack::supplied(self.dut, supplied));
         plan.map(|plan| self.filter.apply(plan).plan.cases).unwrap_or_default()
     }
 
     fn gain(&self, supplied: &Lacks, cases: &[PlannedCase]) -> Option<Gain> {
         let new = &checked_by(cases) - &self.planned;
         let amount = self.coverage.unchecked_where(|name| new.contains(name));
-        let needs = supplied.iter().map(|lack| lack.remedy(self.subject)).collect();
+        let needs = supplied.iter().map(|lack| lack.remedy(self.dut)).collect();
         (!amount.is_nothing()).then_some(Gain { needs, amount })
     }
 }

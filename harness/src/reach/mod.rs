@@ -7,8 +7,8 @@ pub use shortfall::Shortfall;
 
 use crate::{
     model::Model,
-    names,
     record::{Checked, CoverageRecord, Verdict},
+    source::names,
     suite::PlannedCase,
 };
 use std::collections::BTreeSet;
@@ -53,11 +53,11 @@ mod tests {
 
     #[test]
     fn only_a_decided_case_counts() {
-        let subject = testing::subject("LK204-25", LinkKind::Serial, Permits::default());
+        let dut = testing::dut("LK204-25", LinkKind::Serial, Permits::default());
         let case = "[[case]]\nname = 'a'\nchecks = ['poll-key']\nsteps = [{ send = 'FE 26' }, { expect = '00' }]";
-        let plan = Plan::new(&[testing::suite(case)], &subject).unwrap();
+        let plan = Plan::new(&[testing::suite(case)], &dut).unwrap();
         let counted = |verdict| {
-            let mut coverage = nothing_of(&subject.model);
+            let mut coverage = nothing_of(&dut.model);
             credit(&mut coverage, &plan.cases[0], verdict);
             credit(&mut coverage, &plan.cases[0], verdict);
             coverage.commands.checked

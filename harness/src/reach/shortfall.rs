@@ -2,10 +2,12 @@
 
 use super::{Names, checked_by, gains::Search};
 use crate::{
-    filter::{Filter, Filtered},
-    lack::{self, Lack},
     record::CoverageRecord,
-    suite::{self, Plan, PlannedCase, Subject, Suite, built_in_names},
+    suite::{
+        self, Dut, Plan, PlannedCase, Suite, built_in_names,
+        filter::{Filter, Filtered},
+        lack::{self, Lack},
+    },
 };
 use indexmap::IndexMap;
 use std::sync::Arc;
@@ -18,16 +20,16 @@ pub struct Shortfall<'a> {
 }
 
 /// A suite that cannot be planned for this module checks nothing on it.
-fn cases_of<'a>(suites: impl IntoIterator<Item = &'a Arc<Suite>>, subject: &Subject) -> Vec<PlannedCase> {
-    let plans = suites.into_iter().filter_map(|suite| Plan::new(std::slice::from_ref(suite), subject).ok());
+fn cases_of<'a>(suites: impl IntoIterator<Item = &'a Arc<Suite>>, dut: &Dut) -> Vec<PlannedCase> {
+    let plans = suites.into_iter().filter_map(|suite| Plan::new(std::slice::from_ref(suite), dut).ok());
     plans.flat_map(|plan| plan.cases).collect()
 }
 
 /// What the cases would check in the best rig. A suite is planned again only if this rig holds it back.
-fn within_reach<'a>(cases: impl Iterator<Item = &'a PlannedCase> + Clone, subject: &Subject) -> Names {
-    let held_back = cases.clone().filter(|case| Lack::all_of(case, subject).is_some_and(|lacks| !lacks.is_empty()));
+fn within_reach<'a>(cases: impl Iterator<Item = &'a PlannedCase> + Clone, dut: &Dut) -> Names {
+    let held_back = cases.clone().filter(|case| Lack::all_of(case, dut).is_some_and(|lacks| !lacks.is_empty()));
     let suites = IndexMap::<_, _>::from_iter(held_back.map(|case| (case.suite.name(), &case.suite)));
-    let in_the_best_rig = cases_of(suites.into_values(), &lack::in_the_best_rig(subject));
+    let in_the_best_rig = cases_of(suites.into_values(), &lack::in_the_best_rig(dut));
     &checked_by(cases) | &checked_by(&in_the_best_rig)
 }
 
@@ -43,13 +45,13 @@ impl<'a> Shortfall<'a> {
     }
 
     /// Adds the causes to a coverage whose counts are final.
-    pub fn explain(&self, coverage: &mut CoverageRecord, subject: &Subject, cases: &Filtered) {
-        let others = cases_of(&self.unselected, subject);
+    pub fn explain(&self, coverage: &mut CoverageRecord, dut: &Dut, cases: &Filtered) {
+        let others = cases_of(&self.unselected, dut);
         let planned = checked_by(&cases.plan.cases);
         let filtered_out = &checked_by(&cases.left_out) - &planned;
         let unselected = &checked_by(&others) - &planned;
-        let within_reach = within_reach(cases.all().chain(&others), subject);
-        coverage.would_add = Search::new(subject, self.filter, &cases.plan, coverage).gains();
+        let within_reach = within_reach(cases.all().chain(&others), dut);
+        coverage.would_add = Search::new(dut, self.filter, &cases.plan, coverage).gains();
         coverage.undecided = coverage.unchecked_where(|name| planned.contains(name));
         coverage.filtered_out = coverage.unchecked_where(|name| filtered_out.contains(name));
         coverage.unselected = coverage.unchecked_where(|name| unselected.contains(name));

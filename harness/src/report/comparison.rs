@@ -2,11 +2,12 @@
 
 use super::{
     page::{self, Shown, lines},
-    text::{self, printable},
+    text::{self},
 };
 use crate::{
     compare::{Comparison, Reply},
     measure::{Measurement, tidy},
+    print::printable,
     record::{CaseRecord, Record},
     units::count,
 };

@@ -5,9 +5,12 @@ use super::{
     page::{self, Shown, lines},
     plot::Plot,
     reach,
-    text::{self, printable, printable_lines},
+    text::{self},
 };
-use crate::record::{CaseRecord, GoldenStatus, Record, Verdict, does_not_apply};
+use crate::{
+    print::{printable, printable_lines},
+    record::{CaseRecord, GoldenStatus, Record, Verdict, does_not_apply},
+};
 use indexmap::IndexMap;
 use serde_json::{Value, json};
 

@@ -4,10 +4,11 @@ use super::{
     page::{self, lines},
     plot::Plot,
     reach,
-    text::{self, printable},
+    text::{self},
 };
 use crate::{
     measure::{Interval, Measurement},
+    print::printable,
     record::{CaseRecord, GoldenStatus, Record, Verdict},
     rig::Origin,
     units::{LinkKind, count},

@@ -2,9 +2,12 @@
 
 use super::{
     reach,
-    text::{self, printable},
+    text::{self},
 };
-use crate::record::{CaseRecord, Record, Verdict};
+use crate::{
+    print::printable,
+    record::{CaseRecord, Record, Verdict},
+};
 use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 use std::time::Duration;
 

@@ -14,4 +14,3 @@ pub mod terminal;
 pub mod text;
 
 pub use folder::RunFolder;
-pub use text::printable;

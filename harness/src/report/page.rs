@@ -1,6 +1,6 @@
 //! What the HTML pages share. Each is one file that needs nothing else.
 
-use super::text::printable;
+use crate::print::printable;
 use minijinja::{Environment, Value, value::Serde};
 use serde::Serialize;
 
@@ -58,7 +58,7 @@ impl Shown {
             others.as_ref().is_some_and(|it| it.get(y).and_then(|row| row.get(x)) != Some(&rows[y][x]))
         };
         let marked = (0..rows.len()).map(|y| (0..rows[y].len()).map(|x| (rows[y][x].clone(), differs(y, x))).collect());
-        Self { kind, text: super::text::printable_lines(value), rows: marked.collect() }
+        Self { kind, text: crate::print::printable_lines(value), rows: marked.collect() }
     }
 
     pub fn pair([a, b]: [&str; 2]) -> [Self; 2] {

@@ -1,7 +1,6 @@
 //! Lays out points with intervals, for a template to draw as SVG.
 
-use super::text::printable;
-use crate::measure::Interval;
+use crate::{measure::Interval, print::printable};
 use serde::Serialize;
 
 /// The drawing area within a picture of 420 by 250.

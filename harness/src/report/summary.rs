@@ -2,9 +2,12 @@
 
 use super::{
     reach,
-    text::{self, printable},
+    text::{self},
 };
-use crate::record::{GoldenStatus, Record};
+use crate::{
+    print::printable,
+    record::{GoldenStatus, Record},
+};
 
 /// CI systems limit a summary's size.
 const MOST_ROWS: usize = 50;

@@ -2,9 +2,10 @@
 
 use super::{
     reach,
-    text::{self, printable},
+    text::{self},
 };
 use crate::{
+    print::{printable, say},
     record::{CaseRecord, GoldenStatus, ModuleRecord, Record, Verdict},
     rig::Origin,
     units::Time,
@@ -14,22 +15,10 @@ use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 use std::{
     cell::RefCell,
     collections::BTreeMap,
-    io::Write,
     path::Path,
     sync::{Mutex, PoisonError},
     time::Duration,
 };
-
-/// Prints a line. A closed pipe must not end a run that has a module to put back.
-pub fn say(line: impl AsRef<str>) {
-    let _ = writeln!(std::io::stdout(), "{}", line.as_ref());
-}
-
-/// Prints to standard error.
-pub fn complain(label: &str, message: impl std::fmt::Display) {
-    let label = if label == "error" { style(label).red() } else { style(label).yellow() }.for_stderr().bold();
-    let _ = writeln!(std::io::stderr(), "{label}: {}", text::printable_lines(&message.to_string().replace('\t', " ")));
-}
 
 pub fn coloured(verdict: Verdict, word: &str) -> String {
     match verdict {

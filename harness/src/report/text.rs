@@ -2,27 +2,12 @@
 
 use super::reach;
 use crate::{
+    print::printable,
     record::{CaseRecord, Event, GoldenRecord, GoldenStatus, Happening, Record, Verdict, skip_cause},
     rig::Origin,
     units::{Time, count},
 };
 use std::{collections::BTreeSet, time::Duration};
-
-/// Spells out control characters, so that text from a suite or a module cannot act on a terminal or break a file.
-pub fn printable(text: &str) -> String {
-    let is_unsafe = |c: char| {
-        c.is_control() || matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}' | '\u{FFFE}' | '\u{FFFF}')
-    };
-    if !text.contains(is_unsafe) {
-        return text.into();
-    }
-    text.chars().map(|c| if is_unsafe(c) { c.escape_default().to_string() } else { c.into() }).collect()
-}
-
-/// As `printable`, keeping the line breaks.
-pub fn printable_lines(text: &str) -> String {
-    Vec::from_iter(text.lines().map(printable)).join("\n")
-}
 
 /// `12 passed, 1 failed, 3 skipped`
 pub fn tally<'a>(cases: impl Iterator<Item = &'a CaseRecord> + Clone) -> String {

@@ -1,11 +1,9 @@
 //! Which cases ran on one module, and what kept each of the others from running.
 
 use crate::{
-    filter::Filtered,
-    lack,
     record::{CaseRecord, ModuleRecord, Verdict, does_not_apply},
     rig::Fixture,
-    suite::{PlannedCase, Skip, Subject},
+    suite::{Dut, PlannedCase, Skip, filter::Filtered, lack},
     units::LinkKind,
 };
 use clap::ValueEnum;
@@ -107,21 +105,21 @@ pub struct Attendance {
 
 impl Attendance {
     /// As the run went.
-    pub fn recorded(slot: Option<&str>, subject: &Subject, cases: &Filtered, records: &[CaseRecord]) -> Self {
-        Self::new(slot, subject, cases, records.iter().map(Entry::recorded).collect())
+    pub fn recorded(slot: Option<&str>, dut: &Dut, cases: &Filtered, records: &[CaseRecord]) -> Self {
+        Self::new(slot, dut, cases, records.iter().map(Entry::recorded).collect())
     }
 
     /// As the run would go if nothing were skipped on the way.
-    pub fn planned(slot: Option<&str>, subject: &Subject, cases: &Filtered) -> Self {
-        Self::new(slot, subject, cases, cases.plan.cases.iter().map(Entry::planned).collect())
+    pub fn planned(slot: Option<&str>, dut: &Dut, cases: &Filtered) -> Self {
+        Self::new(slot, dut, cases, cases.plan.cases.iter().map(Entry::planned).collect())
     }
 
-    fn new(slot: Option<&str>, subject: &Subject, cases: &Filtered, mut entries: Vec<Entry>) -> Self {
+    fn new(slot: Option<&str>, dut: &Dut, cases: &Filtered, mut entries: Vec<Entry>) -> Self {
         entries.extend(cases.left_out.iter().map(Entry::filtered_out));
-        let ruled_out = Fixture::value_variants().iter().filter(|fixture| lack::is_ruled_out(**fixture, subject));
+        let ruled_out = Fixture::value_variants().iter().filter(|fixture| lack::is_ruled_out(**fixture, dut));
         Self {
-            place: Place { model: subject.model.name.clone(), link: subject.outfit.link, slot: slot.map(Into::into) },
-            fixtures: subject.outfit.fixture_names(&subject.model),
+            place: Place { model: dut.model.name.clone(), link: dut.equipment.link, slot: slot.map(Into::into) },
+            fixtures: dut.equipment.fixture_names(&dut.model),
             ruled_out: ruled_out.map(|fixture| fixture.name()).collect(),
             entries,
         }

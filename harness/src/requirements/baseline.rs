@@ -2,9 +2,8 @@
 
 use super::attendance::{Attendance, Place, counted};
 use crate::{
-    names,
     record::{Record, Verdict},
-    source::Problem,
+    source::{Problem, names},
     units::count,
 };
 use std::{

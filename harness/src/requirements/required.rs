@@ -2,9 +2,8 @@
 
 use super::attendance::{Attendance, Entry, counted};
 use crate::{
-    names,
     rig::Fixture,
-    source::Flaw,
+    source::{Flaw, names},
     suite::{Suite, built_in_names},
     units::count,
 };

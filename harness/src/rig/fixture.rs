@@ -1,7 +1,10 @@
 //! The things around a module that act on it or watch it.
 
 use super::{RigError, analyser::Analyser};
-use crate::{measure::Bracket, units::ms};
+use crate::{
+    measure::{Bracket, pwm::Trace},
+    units::ms,
+};
 use serde::{Deserialize, Serialize};
 use std::{fmt, time::Duration};
 
@@ -72,17 +75,6 @@ pub trait Camera {
     fn look(&mut self, columns: usize, rows: usize) -> Result<View, RigError>;
 }
 
-/// A logic level over a stretch of time.
-#[derive(Clone, Debug, Default)]
-pub struct Trace {
-    pub starts_high: bool,
-    pub edges: Vec<Duration>,
-    /// Edges came too fast to follow, and some are missing or mislabelled.
-    pub is_garbled: bool,
-    /// How far the time of an edge may be off, either way.
-    pub resolution: Duration,
-}
-
 pub trait OutputProbe {
     /// Watches one of the module's outputs, counted from 1.
     fn watch(&mut self, output: u8, window: Duration) -> Result<Trace, RigError>;
@@ -102,7 +94,7 @@ pub trait Tap {
 
 /// What a person at the terminal is asked about.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Duties {
+pub struct OperatorTasks {
     pub screen: bool,
     pub outputs: bool,
 }
@@ -110,7 +102,7 @@ pub struct Duties {
 #[derive(Default)]
 pub struct Fixtures {
     pub analyser: Option<Analyser>,
-    pub operator: Duties,
+    pub operator: OperatorTasks,
     pub keys: Option<Box<dyn Keys>>,
     /// The least and the most time from the call to a key's contact moving.
     pub key_delay: Bracket,

@@ -1,7 +1,7 @@
 //! The Pi's GPIO pins, through rppal: the bit-banged bus, switches, and inputs that time edges.
 
-use super::{BusLine, Clock, Key, Keys, OutputProbe, Pins, RigError, Switch, Tap, Trace};
-use crate::{interrupt::LastAct, units::us};
+use super::{BusLine, Clock, Key, Keys, OutputProbe, Pins, RigError, Switch, Tap};
+use crate::{interrupt::LastAct, measure::pwm::Trace, units::us};
 use rppal::gpio::{Bias, Error, Event, Gpio, InputPin, IoPin, Mode, OutputPin, Pin, Trigger};
 use rustix::time::{ClockId, clock_gettime};
 use std::{

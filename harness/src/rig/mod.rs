@@ -3,6 +3,8 @@
 mod analyser;
 mod bit_bang;
 mod clock;
+pub mod emulator_socket;
+mod equipment;
 mod fixture;
 mod gpio;
 mod hook;
@@ -12,7 +14,6 @@ mod labgrid;
 mod lock;
 mod modem;
 pub mod operator;
-mod outfit;
 mod rack;
 mod serial;
 mod slot;
@@ -21,14 +22,17 @@ mod wiring;
 pub use analyser::Analyser;
 pub use bit_bang::{BitBang, BusLine, Pins};
 pub use clock::{Clock, SystemClock};
-pub use fixture::{Camera, Cursor, Fixtures, Key, Keys, Light, OutputProbe, Power, Switch, Tap, Trace, View};
+pub use equipment::{AsFound, Equipment, Fixture};
+pub use fixture::{Camera, Cursor, Fixtures, Key, Keys, Light, OutputProbe, Power, Switch, Tap, View};
 pub use i2c::{I2cBus, Payload, Refusal, Transfer, Transferred};
-pub use outfit::{AsFound, Fixture, Outfit};
 pub use rack::read_rack;
 pub use serial::SerialLine;
-pub use slot::{Bus, Claim, Port, Slot};
+pub use slot::{Bus, Port, Reservation, Slot};
 
-use crate::units::{Baud, I2cAddress, LinkKind};
+use crate::{
+    interrupt::CannotCatchSignals,
+    units::{Baud, I2cAddress, LinkKind},
+};
 use serde::{Deserialize, Serialize};
 use std::rc::Rc;
 
@@ -45,6 +49,12 @@ pub struct RigError {
 impl RigError {
     pub fn new(cause: impl Into<String>, fix: impl Into<String>) -> Self {
         Self { cause: cause.into(), fix: fix.into(), is_busy: false }
+    }
+}
+
+impl From<CannotCatchSignals> for RigError {
+    fn from(error: CannotCatchSignals) -> Self {
+        Self::new(error.to_string(), "run it outside this sandbox")
     }
 }
 
@@ -88,11 +98,11 @@ pub struct Rig {
     pub clock: Rc<dyn Clock>,
     pub link: Link,
     pub fixtures: Fixtures,
-    pub outfit: Outfit,
+    pub equipment: Equipment,
     pub origin: Origin,
     /// The port, for people: `/dev/i2c-1 (i2c-bcm2835)`.
     pub port: String,
     /// What about the port limits the measurements, and how to mend it.
     pub advice: Vec<RigError>,
-    pub claim: Claim,
+    pub reservation: Reservation,
 }

@@ -1,7 +1,7 @@
 //! One module's place in a rig: checked, and not yet opened.
 
 use super::{
-    BitBang, Clock, Link, Origin, Outfit, Rig, RigError, SystemClock,
+    BitBang, Clock, Equipment, Link, Origin, Rig, RigError, SystemClock,
     gpio::BusPins,
     kernel_i2c::KernelI2c,
     labgrid::Lease,
@@ -9,10 +9,7 @@ use super::{
     serial::TtyLine,
     wiring::{KeyWiring, SwitchWiring, Wiring},
 };
-use crate::{
-    emulator::front::control,
-    units::{Baud, I2cAddress, LinkKind},
-};
+use crate::units::{Baud, I2cAddress, LinkKind};
 use std::{
     collections::{BTreeMap, BTreeSet},
     fmt, fs,
@@ -80,7 +77,7 @@ pub struct Slot {
     pub port: Port,
     /// The rate of a bit-banged bus.
     pub(super) hertz: u32,
-    pub outfit: Outfit,
+    pub equipment: Equipment,
     pub(super) wiring: Wiring,
     /// The rack file names an operator, and there is no terminal.
     pub lacks_its_operator: bool,
@@ -90,12 +87,12 @@ pub struct Slot {
 
 /// What keeps others away from an open slot. It is let go last, when the fixtures have been put back.
 #[derive(Default)]
-pub struct Claim {
+pub struct Reservation {
     lease: Option<Lease>,
     _locks: Vec<Lock>,
 }
 
-impl Claim {
+impl Reservation {
     /// What was found out in claiming it, if that is worth telling.
     pub fn news(&self) -> Option<String> {
         self.lease.as_ref()?.news.clone()
@@ -112,7 +109,7 @@ impl Slot {
         Self {
             name: None,
             model: None,
-            outfit: Outfit::bare(port.link()),
+            equipment: Equipment::bare(port.link()),
             port,
             hertz: 100_000,
             wiring: Wiring::default(),
@@ -165,7 +162,7 @@ impl Slot {
     }
 
     /// All or none, so that two jobs never hold half of each other's. A kernel bus is locked as it is opened.
-    fn claim(&self) -> Result<Claim, RigError> {
+    fn reservation(&self) -> Result<Reservation, RigError> {
         let mut locks = Vec::new();
         // A port locks itself too, but root can open it regardless, and that alone asserts DTR and RTS.
         for (identity, path) in self.serial_ports() {
@@ -179,18 +176,18 @@ impl Slot {
         for program in BTreeSet::from_iter(self.programs()) {
             locks.push(Lock::named(&format!("{program} in {}", self.rack_folder.display()), &program)?);
         }
-        Ok(Claim { lease: self.wiring.place.as_ref().map(Lease::acquire).transpose()?, _locks: locks })
+        Ok(Reservation { lease: self.wiring.place.as_ref().map(Lease::acquire).transpose()?, _locks: locks })
     }
 
     pub fn open(&self) -> Result<Rig, RigError> {
-        let claim = self.claim()?;
+        let reservation = self.reservation()?;
         let clock: Rc<dyn Clock> = Rc::new(SystemClock::new());
-        let fixtures = |own: Option<&TtyLine>| self.wiring.open(own, claim.lease.as_ref(), &clock);
+        let fixtures = |own: Option<&TtyLine>| self.wiring.open(own, reservation.lease.as_ref(), &clock);
         let (fixtures, advice, port, origin, link) = match &self.port {
             Port::Serial { path, baud } => {
                 let line = TtyLine::open(path, *baud, clock.clone())?;
                 let (origin, note) = match line.is_pseudo_terminal {
-                    true if control::is_emulator(path) => (Origin::Emulator, " (pseudo-terminal)"),
+                    true if super::emulator_socket::is_emulator(path) => (Origin::Emulator, " (pseudo-terminal)"),
                     true => (Origin::PseudoTerminal, " (pseudo-terminal)"),
                     false => (Origin::Hardware, ""),
                 };
@@ -208,6 +205,6 @@ impl Slot {
                 (fixtures(None)?, Vec::new(), port, Origin::Hardware, Link::I2c(Box::new(master), *address))
             }
         };
-        Ok(Rig { clock, link, fixtures, outfit: self.outfit.clone(), origin, port, advice, claim })
+        Ok(Rig { clock, link, fixtures, equipment: self.equipment.clone(), origin, port, advice, reservation })
     }
 }

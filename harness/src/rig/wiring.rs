@@ -3,7 +3,7 @@
 use super::{
     Clock, Fixtures, Key, Keys, Power, RigError, Switch,
     analyser::{Analyser, Probes},
-    fixture::Duties,
+    fixture::OperatorTasks,
     gpio::{EdgeInput, GpioSwitch},
     hook::{Hook, HookPair},
     labgrid::{Lease, Place},
@@ -72,7 +72,7 @@ pub struct Wiring {
     pub analyser: Option<Probes>,
     /// A program that prints the screen's rows.
     pub screen: Option<Hook>,
-    pub operator: Duties,
+    pub operator: OperatorTasks,
     pub place: Option<Place>,
 }
 

@@ -11,12 +11,12 @@ use crate::{
     expr::Value,
     measure::{
         Curve, Judgement, Limit, Measurement,
-        pwm::{self, Gaps},
+        pwm::{self, Gaps, Trace},
     },
     record::Observation,
-    rig::{Fixture, Key, Trace},
+    rig::{Fixture, Key},
     source::Flaw,
-    suite::{Actor, Awaited, Contact, Expectation, Hold, Keep, Level, Op, Truth},
+    suite::{Actor, Assertion, Awaited, Contact, Expectation, Hold, Keep, Level, Op},
     units::{Time, ms},
 };
 use indexmap::IndexMap;
@@ -50,7 +50,7 @@ pub struct Findings {
     pub step: Option<Range<usize>>,
 }
 
-pub struct Performer<'a, 'b> {
+pub struct StepRunner<'a, 'b> {
     pub session: &'a mut Session<'b>,
     pub findings: &'a mut Findings,
     /// The reply that the previous step read, which a bare `golden` or `capture` then refers to.
@@ -58,7 +58,7 @@ pub struct Performer<'a, 'b> {
     holds: KeyHolds,
 }
 
-impl<'a, 'b> Performer<'a, 'b> {
+impl<'a, 'b> StepRunner<'a, 'b> {
     pub fn new(session: &'a mut Session<'b>, findings: &'a mut Findings) -> Self {
         Self { session, findings, just_heard: None, holds: KeyHolds::default() }
     }
@@ -214,7 +214,7 @@ impl<'a, 'b> Performer<'a, 'b> {
     }
 }
 
-impl Actor for Performer<'_, '_> {
+impl Actor for StepRunner<'_, '_> {
     type Stop = Stop;
 
     fn act(&mut self, op: &Op, span: Range<usize>) -> Result<Value, Stop> {
@@ -235,12 +235,12 @@ impl Actor for Performer<'_, '_> {
             Op::Measure(procedure) => self.measure(procedure)?,
             Op::Send(bytes, _) => self.session.send(bytes)?,
             Op::Expect(expectation) => return self.expect(expectation, just_heard),
-            Op::Assert(Truth::Holds) => {}
-            Op::Assert(Truth::Fails(complaint)) => return Err(Stop::Wrong(complaint.clone(), None)),
-            Op::Assert(Truth::Pending) => return Err(Stop::Error("an assertion was left undecided".into())),
+            Op::Assert(Assertion::Holds) => {}
+            Op::Assert(Assertion::Fails(complaint)) => return Err(Stop::Wrong(complaint.clone(), None)),
+            Op::Assert(Assertion::Pending) => return Err(Stop::Error("an assertion was left undecided".into())),
             Op::Skip(reason) => return Err(Stop::Skipped("unit", reason.clone())),
             Op::Wait(time) => self.wait(*time)?,
-            Op::Look(sight, keep) => return self.look(sight, keep),
+            Op::CheckScreen(sight, keep) => return self.look(sight, keep),
             Op::Press(key, hold) => self.press(*key, *hold)?,
             Op::Release(key) => {
                 self.session.settle()?;

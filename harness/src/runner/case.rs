@@ -1,7 +1,7 @@
 //! One run of one case. In order: set-up, steps, a check of the framing, tear-down, and putting the module back.
 
 use super::{
-    act::{Findings, Performer},
+    act::{Findings, StepRunner},
     search::is_babbling,
     session::{Loose, Session},
     stop::Stop,
@@ -61,7 +61,7 @@ impl Session<'_> {
     fn perform(&mut self, parts: &[&Steps], scope: &mut Scope<'_>, findings: &mut Findings) -> Result<(), Stop> {
         findings.parts_done = 0;
         surviving_panics(|| {
-            let mut performer = Performer::new(self, findings);
+            let mut performer = StepRunner::new(self, findings);
             for steps in parts {
                 // Only the last part's count is left, and that is the case's own steps.
                 performer.findings.checks = 0;
@@ -107,7 +107,7 @@ impl Session<'_> {
     }
 
     pub fn run_case(&mut self, case: &PlannedCase) -> Outcome {
-        let (start, mut findings, mut scope) = (self.wire.now(), Findings::default(), case.scope(self.subject));
+        let (start, mut findings, mut scope) = (self.wire.now(), Findings::default(), case.scope(self.dut));
         let writes_before = self.guard.writes;
         self.last_command = None;
         let mut stop = self.watch_for(case).and_then(|()| self.perform(&case.body(), &mut scope, &mut findings)).err();

@@ -9,7 +9,7 @@ use crate::{
     record::{Event, Verdict},
     rig::{Fixture, Key},
     source::Source,
-    suite::{FixtureUse, Plan, PlannedCase, Subject, Suite},
+    suite::{Dut, FixtureUse, Plan, PlannedCase, Suite},
 };
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -45,8 +45,8 @@ fn needed(plan: &Plan) -> BTreeSet<FixtureUse> {
     plan.runnable().flat_map(|case| case.cost.relies_on.iter().copied()).collect()
 }
 
-fn trials_for(subject: &Subject) -> Plan {
-    Plan::new(std::slice::from_ref(&TRIALS), subject).unwrap_or_else(|problem| panic!("{problem}"))
+fn trials_for(dut: &Dut) -> Plan {
+    Plan::new(std::slice::from_ref(&TRIALS), dut).unwrap_or_else(|problem| panic!("{problem}"))
 }
 
 fn is_trial_of(case: &PlannedCase, part: FixtureUse) -> bool {
@@ -55,12 +55,12 @@ fn is_trial_of(case: &PlannedCase, part: FixtureUse) -> bool {
 }
 
 /// The first trial of each fixture that the plan needs, for an estimate of its time and writes.
-pub fn planned_checks(plan: &Plan, subject: &Subject) -> Vec<PlannedCase> {
+pub fn planned_checks(plan: &Plan, dut: &Dut) -> Vec<PlannedCase> {
     let needed = needed(plan);
     if needed.is_empty() {
         return Vec::new();
     }
-    let trials = trials_for(subject);
+    let trials = trials_for(dut);
     needed.into_iter().filter_map(|part| trials.runnable().find(|case| is_trial_of(case, part)).cloned()).collect()
 }
 
@@ -78,13 +78,13 @@ impl FixtureChecks {
         if needed.is_empty() {
             return Ok(());
         }
-        let mut trials = trials_for(session.subject);
+        let mut trials = trials_for(session.dut);
         trials.cases.retain(|case| budget.is_none_or(|budget| case.cost.writes <= budget));
         let mut fixtures = Vec::from_iter(needed.iter().map(|part| part.fixture()));
         fixtures.dedup();
         for fixture in fixtures {
             let wanted = Vec::from_iter(needed.iter().copied().filter(|part| part.fixture() == fixture));
-            let mut others = parts_of(fixture, session.subject).into_iter().filter(|part| !wanted.contains(part));
+            let mut others = parts_of(fixture, session.dut).into_iter().filter(|part| !wanted.contains(part));
             let mut queue = in_trial_order(wanted.clone()).into_iter();
             // Another key that works shows that a dead one is not the whole fixture's doing.
             while let Some(part) = queue.next().or_else(|| others.next().filter(|_| !self.has_a_working_part(fixture)))
@@ -146,7 +146,7 @@ impl FixtureChecks {
     fn try_the_power_switch(&mut self, session: &mut Session<'_>) -> Result<Shown, String> {
         session.wire.note("checking a fixture: the power switch");
         let mut outcome = session.try_power_switch();
-        if session.subject.outfit.has(Fixture::Screen, &session.subject.model) {
+        if session.dut.equipment.has(Fixture::Screen, &session.dut.model) {
             // The trial has printed a character on the startup screen.
             outcome = outcome.and_then(|()| session.cycle_power());
         }
@@ -203,10 +203,10 @@ impl FixtureChecks {
     }
 }
 
-fn parts_of(fixture: Fixture, Subject { model, outfit, .. }: &Subject) -> Vec<FixtureUse> {
+fn parts_of(fixture: Fixture, Dut { model, equipment, .. }: &Dut) -> Vec<FixtureUse> {
     match fixture {
-        Fixture::Keys => in_trial_order(outfit.wired_keys(model).into_iter().map(FixtureUse::Key).collect()),
-        Fixture::Outputs => outfit.wired_outputs(model).into_iter().map(FixtureUse::Output).collect(),
+        Fixture::Keys => in_trial_order(equipment.wired_keys(model).into_iter().map(FixtureUse::Key).collect()),
+        Fixture::Outputs => equipment.wired_outputs(model).into_iter().map(FixtureUse::Output).collect(),
         _ => Vec::new(),
     }
 }

@@ -1,6 +1,6 @@
 //! Steps that look at the display, by whichever means the rig has.
 
-use super::{act::Performer, fixtures::required, sight, stop::Stop};
+use super::{act::StepRunner, fixtures::required, sight, stop::Stop};
 use crate::{
     expr::Value,
     record::Difference,
@@ -8,7 +8,7 @@ use crate::{
         Fixture, View,
         operator::{self, Answer},
     },
-    suite::{Keep, Level, Sight},
+    suite::{Keep, Level, ScreenCheck},
     units::{cells, on_off},
 };
 
@@ -20,13 +20,13 @@ fn on_or_off(what: &str, on: Option<bool>) -> Option<String> {
     on.map(|on| format!("{what} is {}", on_off(on)))
 }
 
-impl Performer<'_, '_> {
-    pub fn look(&mut self, sight: &Sight, keep: &Keep) -> Result<Value, Stop> {
+impl StepRunner<'_, '_> {
+    pub fn look(&mut self, sight: &ScreenCheck, keep: &Keep) -> Result<Value, Stop> {
         self.session.settle()?;
         self.session.wire.note("look at the screen");
         let _looking = self.session.wire.at_a_fixture();
-        let (model, fixtures) = (&self.session.subject.model, &mut *self.session.fixtures);
-        let (columns, rows, is_light) = (model.columns, model.rows, matches!(sight, Sight::Light { .. }));
+        let (model, fixtures) = (&self.session.dut.model, &mut *self.session.fixtures);
+        let (columns, rows, is_light) = (model.columns, model.rows, matches!(sight, ScreenCheck::Light { .. }));
         let view = match fixtures.analyser.as_mut().filter(|it| it.probes.display.is_some() && !is_light) {
             Some(analyser) => {
                 analyser.look(columns, rows)?.ok_or_else(|| unseen("the analyser has not seen every cell written"))?
@@ -66,22 +66,22 @@ impl Performer<'_, '_> {
     }
 
     /// Gives a view only of cells, since a yes says nothing of what was not asked.
-    fn confirm(&mut self, sight: &Sight, keep: &Keep) -> Result<Option<View>, Stop> {
-        let columns = self.session.subject.model.columns;
+    fn confirm(&mut self, sight: &ScreenCheck, keep: &Keep) -> Result<Option<View>, Stop> {
+        let columns = self.session.dut.model.columns;
         let claims = match *sight {
-            Sight::Cells(ref right) if right.iter().flatten().all(|code| cells::is_plain(*code)) => {
+            ScreenCheck::Cells(ref right) if right.iter().flatten().all(|code| cells::is_plain(*code)) => {
                 let choices = Vec::from_iter(right.iter().map(|cells| cells::barred(cells, columns)));
                 let cells = right[self.ask("Does the screen show this?", &choices, true)?].clone();
                 return Ok(Some(View { cells, ..View::default() }));
             }
-            Sight::Cursor { column, row, underline, block }
+            ScreenCheck::Cursor { column, row, underline, block }
                 if column.or(row).is_none() || underline == Some(true) || block == Some(true) =>
             {
                 let place = |name: &str, number: Option<i64>| number.map(|number| format!("it is in {name} {number}"));
                 let shapes = [on_or_off("the underline cursor", underline), on_or_off("the block cursor", block)];
                 shapes.into_iter().chain([place("column", column), place("row", row)]).flatten().collect()
             }
-            Sight::Light { on, brightness: None, contrast: None } => Vec::from_iter(on_or_off("the light", on)),
+            ScreenCheck::Light { on, brightness: None, contrast: None } => Vec::from_iter(on_or_off("the light", on)),
             _ => Vec::new(),
         };
         if claims.is_empty() || keep.capture.is_some() || keep.golden.is_some() {

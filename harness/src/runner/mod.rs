@@ -29,8 +29,8 @@ pub use recover::{Applied, Search, apply_journal, find};
 #[cfg(test)]
 pub use run::Ending;
 pub use run::{Options, Progress, run};
-pub use search::Trouble;
-pub use session::Station;
+pub use search::Diagnosis;
+pub use session::Connection;
 
 #[cfg(test)]
 mod tests;

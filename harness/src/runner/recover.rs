@@ -1,10 +1,10 @@
 //! Brings back a module that a killed run left changed, or that is lost for some other reason.
 
 use super::{
-    Entry, Identity, Station, identify,
+    Connection, Entry, Identity, identify,
     journal::Journal,
     restore::{fill, filler, safe_filler, unlocks_after},
-    search::{self, Leads, Trouble, hunt, probe},
+    search::{self, Diagnosis, SearchPlan, hunt, probe},
     session::Session,
     stop::Stop,
     stored_data::Reading,
@@ -22,7 +22,7 @@ pub const MANUAL_OVERRIDE: &str = "check its power and cable. If they are sound,
     until it is switched off. Take the jumper off, and run `orbitest recover --reset` to save those settings. \
     (The LK204-24-USB has no such pins and needs none: unplug it and plug it in again)";
 
-impl Station {
+impl Connection {
     /// A killed run may have left the module off, a key down or the jumper on.
     pub fn rest_fixtures_blindly(&mut self, keys: &[Key]) -> Result<(), RigError> {
         let fixtures = &mut self.fixtures;
@@ -52,13 +52,13 @@ pub enum Applied {
 
 /// `trusted` skips the check of firmware and customer data: the user vouches for the module.
 pub fn apply_journal(
-    station: &mut Station,
+    connection: &mut Connection,
     catalog: &Catalog,
     path: &Path,
     trusted: bool,
 ) -> Result<Applied, RigError> {
     let entry = Entry::read(path)?;
-    let (link, given) = (station.wire.kind(), station.wire.place());
+    let (link, given) = (connection.wire.kind(), connection.wire.place());
     if entry.link != link {
         return Err(RigError::new(
             format!("{} is for a module on {}", path.display(), entry.link),
@@ -71,32 +71,32 @@ pub fn apply_journal(
             "add its --model-file",
         )
     })?;
-    station.rest_fixtures_blindly(&station.outfit.wired_keys(model))?;
-    if search::is_babbling(&mut station.wire)? {
-        return Err(super::identify::babble(&station.wire));
+    connection.rest_fixtures_blindly(&connection.equipment.wired_keys(model))?;
+    if search::is_babbling(&mut connection.wire)? {
+        return Err(super::identify::babble(&connection.wire));
     }
     let leads = leads_of(&entry, model, given);
-    fill(&mut station.wire, &leads.places, filler(&entry.changes, entry.original, link))?;
-    if hunt(&mut station.wire, &leads)?.is_none() {
+    fill(&mut connection.wire, &leads.places, filler(&entry.changes, entry.original, link))?;
+    if hunt(&mut connection.wire, &leads)?.is_none() {
         let cause = format!("a run was cut short on this port (journal: {}), and no module answers", path.display());
         return Err(RigError::new(cause, MANUAL_OVERRIDE));
     }
-    let applied = match identify(&mut station.wire, catalog, Some(model)) {
-        Ok(identity) => restore_from(station, &identity, Journal::new(Some(path.into()), entry), trusted)?,
+    let applied = match identify(&mut connection.wire, catalog, Some(model)) {
+        Ok(identity) => restore_from(connection, &identity, Journal::new(Some(path.into()), entry), trusted)?,
         Err(error) => Applied::AnotherModule(error.cause),
     };
-    station.wire.tune(given)?;
+    connection.wire.tune(given)?;
     Ok(applied)
 }
 
-fn leads_of(entry: &Entry, model: &Model, given: Access) -> Leads {
+fn leads_of(entry: &Entry, model: &Model, given: Access) -> SearchPlan {
     let mut places = entry.changes.places(entry.link);
     for place in [entry.original.on(entry.link), given] {
         if !places.contains(&place) {
             places.push(place);
         }
     }
-    Leads {
+    SearchPlan {
         places,
         unlocks: unlocks_after(&entry.changes, model),
         may_route: model.with_role(Role::Route).is_some(),
@@ -105,7 +105,7 @@ fn leads_of(entry: &Entry, model: &Model, given: Access) -> Leads {
 }
 
 fn restore_from(
-    station: &mut Station,
+    connection: &mut Connection,
     identity: &Identity,
     journal: Journal,
     trusted: bool,
@@ -114,7 +114,7 @@ fn restore_from(
     if identity.firmware != entry.firmware && !trusted {
         return Ok(Applied::AnotherModule(format!("it has firmware {}, not {}", identity.firmware, entry.firmware)));
     }
-    let (identity, reading) = examine(station, identity)?;
+    let (identity, reading) = examine(connection, identity)?;
     if !trusted && entry.unit.is_some() && !reading.steady().is_some_and(|unit| entry.could_hold(&unit.0)) {
         return Ok(Applied::AnotherModule("its customer data or serial number is not the one in the journal".into()));
     }
@@ -124,8 +124,8 @@ fn restore_from(
         entry.changes.data.clear();
         entry.changes.route = false;
     }
-    let subject = station.subject_found_at(entry.original, &identity, Permits::default());
-    let mut session = Session::new(station, &subject, &identity);
+    let dut = connection.dut_found_at(entry.original, &identity, Permits::default());
+    let mut session = Session::new(connection, &dut, &identity);
     session.guard.changes = entry.changes.clone();
     if identity.model.with_role(Role::WriteData).is_some() {
         // A user who vouches for the module may have given it other data since.
@@ -143,10 +143,10 @@ fn restore_from(
 }
 
 /// Reads the module's stored data, and with that learns which command set it has, before anything is written.
-fn examine(station: &mut Station, identity: &Identity) -> Result<(Identity, Reading), RigError> {
-    let subject = station.subject(identity, Permits::default());
-    let mut session = Session::new(station, &subject, identity);
-    session.greet()?;
+fn examine(connection: &mut Connection, identity: &Identity) -> Result<(Identity, Reading), RigError> {
+    let dut = connection.dut(identity, Permits::default());
+    let mut session = Session::new(connection, &dut, identity);
+    session.initialise()?;
     let reading = session.read_stored_data(None)?;
     let mut identity = identity.clone();
     if reading.is_of_the_earlier_command_set(&identity.model) {
@@ -184,29 +184,29 @@ pub struct Search {
 pub struct Found {
     pub identity: Identity,
     pub place: Access,
-    pub trouble: Trouble,
+    pub trouble: Diagnosis,
 }
 
-pub fn find(station: &mut Station, catalog: &Catalog, search: &Search) -> Result<Found, RigError> {
-    let given = station.wire.place();
-    let wire = &mut station.wire;
+pub fn find(connection: &mut Connection, catalog: &Catalog, search: &Search) -> Result<Found, RigError> {
+    let given = connection.wire.place();
+    let wire = &mut connection.wire;
     if search::is_babbling(wire)? {
         return Err(super::identify::babble(wire));
     }
     let may_route = search.model.as_ref().is_none_or(|model| model.with_role(Role::Route).is_some());
-    let mut leads = Leads { places: vec![given], may_route, sweep: true, unlocks: Vec::new() };
+    let mut leads = SearchPlan { places: vec![given], may_route, sweep: true, unlocks: Vec::new() };
     fill(wire, &leads.places, (wire.kind() == LinkKind::I2c).then(|| safe_filler(given)))?;
     // Over I²C the first may go unanswered for want of routing.
     let first_try = probe(wire, if wire.kind() == LinkKind::I2c { 2 } else { 1 }, ms(500), may_route)?.is_some();
-    let mut trouble = if first_try { Some(Trouble::None) } else { hunt(wire, &leads)? };
+    let mut trouble = if first_try { Some(Diagnosis::None) } else { hunt(wire, &leads)? };
     if !first_try && trouble.is_some() && wire.place() == given {
-        trouble = Some(Trouble::MidCommand);
+        trouble = Some(Diagnosis::MidCommand);
     }
     if trouble.is_none() && search.scan {
-        trouble = scan(wire, may_route)?.then_some(Trouble::None);
+        trouble = scan(wire, may_route)?.then_some(Diagnosis::None);
     }
     if trouble.is_none() {
-        trouble = stuck_elsewhere(wire)?.then_some(Trouble::MidCommand);
+        trouble = stuck_elsewhere(wire)?.then_some(Diagnosis::MidCommand);
     }
     if trouble.is_none() {
         (leads.unlocks, leads.sweep) = (unlocks(catalog, search.model.as_ref()), false);
@@ -221,9 +221,9 @@ pub fn find(station: &mut Station, catalog: &Catalog, search: &Search) -> Result
         return Err(RigError::new(format!("no module answers {how}"), MANUAL_OVERRIDE));
     };
     let (place, identity) = (wire.place(), identify(wire, catalog, search.model.as_ref())?);
-    let (identity, reading) = examine(station, &identity)?;
-    let subject = station.subject_found_at(given, &identity, Permits::default());
-    let mut session = Session::new(station, &subject, &identity);
+    let (identity, reading) = examine(connection, &identity)?;
+    let dut = connection.dut_found_at(given, &identity, Permits::default());
+    let mut session = Session::new(connection, &dut, &identity);
     if search.reset {
         if identity.has_earlier_command_set && session.guard.ways_to(given.baud_or_factory()).is_empty() {
             let cause = format!("the module is at {place}, and its earlier command set has no code for {given}");

@@ -1,7 +1,7 @@
 //! Regains contact with a module, and puts it back as it was found.
 
 use super::{
-    search::{Leads, Trouble, hunt},
+    search::{Diagnosis, SearchPlan, hunt},
     session::{PATIENT_ATTEMPTS, Session},
     stop::Stop,
 };
@@ -54,7 +54,7 @@ fn despite_the_module(outcome: Result<(), Stop>) -> Result<(), Stop> {
 }
 
 impl Session<'_> {
-    fn leads(&self) -> Leads {
+    fn leads(&self) -> SearchPlan {
         let (guard, link) = (&self.guard, self.wire.kind());
         let (mut places, mut ever) = (vec![guard.now.on(link)], guard.history.clone());
         ever.add_access(&guard.changes);
@@ -63,10 +63,10 @@ impl Session<'_> {
                 places.push(place);
             }
         }
-        Leads {
+        SearchPlan {
             places,
-            unlocks: unlocks_after(&ever, &self.subject.model),
-            may_route: self.subject.model.with_role(Role::Route).is_some(),
+            unlocks: unlocks_after(&ever, &self.dut.model),
+            may_route: self.dut.model.with_role(Role::Route).is_some(),
             sweep: !ever.rates.is_empty(),
         }
     }
@@ -79,19 +79,19 @@ impl Session<'_> {
         let place = self.wire.place();
         let surprise = match trouble {
             _ if !place.is_near(leads.places[0]) => Some(format!("it was found at {place}")),
-            Trouble::Locked => Some("it answered only after another unlock".into()),
-            Trouble::MidCommand => Some("it was waiting for more bytes".into()),
-            Trouble::None => None,
+            Diagnosis::Locked => Some("it answered only after another unlock".into()),
+            Diagnosis::MidCommand => Some("it was waiting for more bytes".into()),
+            Diagnosis::None => None,
         };
         self.loose.surprise = self.loose.surprise.take().or(surprise);
         self.guard.found_at(place);
-        if trouble == Trouble::Locked {
+        if trouble == Diagnosis::Locked {
             self.guard.was_unlocked();
         }
         self.rate_is_sure = true;
         self.update_journal()?;
         // A probe's FE may have been taken as the argument of Remember.
-        self.greet()?;
+        self.initialise()?;
         // A second try covers a firmware that mishandles the greeting itself.
         Ok(self.close_frame(true)?.is_ok() || self.close_frame(true)?.is_ok())
     }

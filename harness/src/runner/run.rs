@@ -1,7 +1,7 @@
 //! A whole plan on one module: skips, repeats, the write budget and interruptions.
 
 use super::{
-    Identity, Journals, Station,
+    Connection, Identity, Journals,
     case::{INTERRUPTED, Outcome, blank},
     fixture_checks::FixtureChecks,
     quiet,
@@ -14,7 +14,7 @@ use crate::{
     model::Role,
     record::{CaseRecord, MemoryRecord, Verdict},
     rig::Fixture,
-    suite::{Plan, PlannedCase, Skip, Subject},
+    suite::{Dut, Plan, PlannedCase, Skip},
     units::count,
 };
 
@@ -46,13 +46,13 @@ pub struct Ending {
 }
 
 pub fn run(
-    station: &mut Station,
-    (subject, identity): (&Subject, &Identity),
+    connection: &mut Connection,
+    (dut, identity): (&Dut, &Identity),
     plan: &Plan,
     options: &Options,
     report: &mut dyn FnMut(Progress<'_>),
 ) -> Ending {
-    let mut session = Session::new(station, subject, identity);
+    let mut session = Session::new(connection, dut, identity);
     let mut fatal = open(&mut session, plan, options).err().map(|stop| stop.reason().to_owned());
     let mut ending = Ending { complete: true, opening: session.wire.take_transcript(), ..Ending::default() };
     ending.warnings.extend(session.write_ban.as_ref().map(|why| format!("nothing was written: {why}")));
@@ -125,14 +125,14 @@ fn open(session: &mut Session<'_>, plan: &Plan, options: &Options) -> Result<(),
     if plan.runnable().next().is_none() {
         return Ok(());
     }
-    session.greet()?;
+    session.initialise()?;
     // A fault in the greeting's own commands is for their cases to find, and not for whichever runs first.
     if session.close_frame(false)?.is_err() && !session.regain()? {
         return Err(Stop::Error(
             "the module stopped answering before the first case; check its cable and power".into(),
         ));
     }
-    let Subject { model, firmware, outfit, permits, found, .. } = session.subject;
+    let Dut { model, firmware, equipment, permits, found, .. } = session.dut;
     if permits.has(Permission::Nvm) {
         let reading = session.read_stored_data(None)?;
         session.write_ban = reading.forbids_writing(model);
@@ -142,8 +142,10 @@ fn open(session: &mut Session<'_>, plan: &Plan, options: &Options) -> Result<(),
         let unit = reading.steady().cloned();
         session.stored_data = unit.clone();
         session.guard.original_data = unit.clone().filter(|_| model.with_role(Role::ReadData).is_some());
-        session.journal =
-            options.journals.as_ref().map(|journals| journals.begin(outfit.link, &model.name, *firmware, unit, *found));
+        session.journal = options
+            .journals
+            .as_ref()
+            .map(|journals| journals.begin(equipment.link, &model.name, *firmware, unit, *found));
     }
     session.loose = Loose::default();
     Ok(())

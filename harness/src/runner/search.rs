@@ -96,7 +96,7 @@ pub fn probe_with_strays(
 
 /// Where and how to look.
 #[derive(Clone, Debug, Default)]
-pub struct Leads {
+pub struct SearchPlan {
     /// The likeliest first.
     pub places: Vec<Access>,
     /// Commands to try at each place if nothing answers.
@@ -107,7 +107,7 @@ pub struct Leads {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Trouble {
+pub enum Diagnosis {
     None,
     /// It answered only after more bytes had finished a command.
     MidCommand,
@@ -125,7 +125,7 @@ pub fn is_babbling(wire: &mut Wire) -> Result<bool, Stop> {
 }
 
 /// Leaves the host where the module answered. Everything harmless is tried before any unlock, which is a write.
-pub fn hunt(wire: &mut Wire, leads: &Leads) -> Result<Option<Trouble>, Stop> {
+pub fn hunt(wire: &mut Wire, leads: &SearchPlan) -> Result<Option<Diagnosis>, Stop> {
     let answers_at = |wire: &mut Wire, place, attempts, timeout| {
         wire.tune(place)?;
         Ok::<_, Stop>(probe(wire, attempts, timeout, leads.may_route)?.is_some())
@@ -136,14 +136,14 @@ pub fn hunt(wire: &mut Wire, leads: &Leads) -> Result<Option<Trouble>, Stop> {
     let first = leads.places.first().copied().unwrap_or(wire.place());
     for place in &leads.places {
         if answers_at(wire, *place, 3, PATIENT)? {
-            return Ok(Some(Trouble::None));
+            return Ok(Some(Diagnosis::None));
         }
     }
     if answers_at(wire, first, PROBES_TO_FLUSH, BRISK)? {
-        return Ok(Some(Trouble::MidCommand));
+        return Ok(Some(Diagnosis::MidCommand));
     }
     if leads.sweep && leads.unlocks.is_empty() && sweep(wire)? {
-        return Ok(Some(Trouble::None));
+        return Ok(Some(Diagnosis::None));
     }
     for (place, unlock) in
         leads.places.iter().flat_map(|place| leads.unlocks.iter().map(move |unlock| (*place, unlock)))
@@ -155,11 +155,11 @@ pub fn hunt(wire: &mut Wire, leads: &Leads) -> Result<Option<Trouble>, Stop> {
         }
         wire.rest(UNLOCK_TIME);
         if answers_at(wire, place, 3, PATIENT)? {
-            return Ok(Some(Trouble::Locked));
+            return Ok(Some(Diagnosis::Locked));
         }
     }
     if leads.sweep && !leads.unlocks.is_empty() && sweep(wire)? {
-        return Ok(Some(Trouble::None));
+        return Ok(Some(Diagnosis::None));
     }
     wire.tune(first)?;
     Ok(None)

@@ -10,9 +10,9 @@ use super::{
 };
 use crate::{
     guard::{Access, Guard, Permits},
-    model::{Command, Role, Target},
-    rig::{Claim, Fixtures, Key, Origin, Outfit, Payload, Rig, RigError, Transfer},
-    suite::{PlannedCase, Subject},
+    model::{ActsOn, Command, Role},
+    rig::{Equipment, Fixtures, Key, Origin, Payload, Reservation, Rig, RigError, Transfer},
+    suite::{Dut, PlannedCase},
     units::{LinkKind, hex, hex::Hex, ms},
 };
 use std::{
@@ -28,43 +28,43 @@ pub const SETTLE: Duration = ms(100);
 pub const PATIENT_ATTEMPTS: usize = 4;
 
 /// An open rig.
-pub struct Station {
+pub struct Connection {
     pub wire: Wire,
     pub fixtures: Fixtures,
-    pub outfit: Outfit,
+    pub equipment: Equipment,
     pub origin: Origin,
     pub port: String,
     pub advice: Vec<RigError>,
     /// Last, so that it is let go last.
-    pub claim: Claim,
+    pub reservation: Reservation,
 }
 
-impl From<Rig> for Station {
-    fn from(Rig { clock, link, fixtures, outfit, origin, port, advice, claim }: Rig) -> Self {
-        Self { wire: Wire::new(clock, link), fixtures, outfit, origin, port, advice, claim }
+impl From<Rig> for Connection {
+    fn from(Rig { clock, link, fixtures, equipment, origin, port, advice, reservation }: Rig) -> Self {
+        Self { wire: Wire::new(clock, link), fixtures, equipment, origin, port, advice, reservation }
     }
 }
 
-impl Station {
+impl Connection {
     /// As dropping it does, but gives an error where that could only print it.
     pub fn close(self) -> Result<(), RigError> {
         drop((self.fixtures, self.wire));
-        self.claim.release()
+        self.reservation.release()
     }
 
     /// The module that has answered here, in this rig, as it was found.
-    pub fn subject(&self, identity: &Identity, permits: Permits) -> Subject {
-        self.subject_found_at(self.found(), identity, permits)
+    pub fn dut(&self, identity: &Identity, permits: Permits) -> Dut {
+        self.dut_found_at(self.found(), identity, permits)
     }
 
     /// As `subject`, for a module that has to be put back to somewhere else than where it is.
-    pub(super) fn subject_found_at(&self, found: Access, identity: &Identity, permits: Permits) -> Subject {
-        Subject::new(identity.model.clone(), Some(identity.firmware), self.outfit.clone(), permits, found)
+    pub(super) fn dut_found_at(&self, found: Access, identity: &Identity, permits: Permits) -> Dut {
+        Dut::new(identity.model.clone(), Some(identity.firmware), self.equipment.clone(), permits, found)
     }
 
     /// The rate or address in use, with what the rig's owner has declared about the rest.
     pub fn found(&self) -> Access {
-        self.wire.place().with(self.outfit.as_found)
+        self.wire.place().with(self.equipment.as_found)
     }
 }
 
@@ -92,7 +92,7 @@ pub struct Loose {
 pub struct Session<'a> {
     pub wire: &'a mut Wire,
     pub fixtures: &'a mut Fixtures,
-    pub subject: &'a Subject,
+    pub dut: &'a Dut,
     pub guard: Guard,
     pub journal: Option<Journal>,
     pub loose: Loose,
@@ -113,12 +113,12 @@ pub struct Session<'a> {
 }
 
 impl<'a> Session<'a> {
-    pub fn new(station: &'a mut Station, subject: &'a Subject, identity: &Identity) -> Self {
+    pub fn new(connection: &'a mut Connection, dut: &'a Dut, identity: &Identity) -> Self {
         Self {
-            wire: &mut station.wire,
-            fixtures: &mut station.fixtures,
-            subject,
-            guard: Guard::new(subject, subject.permits.clone()),
+            wire: &mut connection.wire,
+            fixtures: &mut connection.fixtures,
+            dut,
+            guard: dut.guard(dut.permits.clone()),
             journal: None,
             loose: Loose::default(),
             last_command: None,
@@ -133,7 +133,7 @@ impl<'a> Session<'a> {
     }
 
     /// Someone else may have left Remember on, and then every setting would be a write.
-    pub fn greet(&mut self) -> Result<(), Stop> {
+    pub fn initialise(&mut self) -> Result<(), Stop> {
         let routing = if self.wire.kind() == LinkKind::I2c { self.guard.routing() } else { Vec::new() };
         self.wire.send(&if routing.is_empty() { self.guard.command(Role::Remember, &[0]) } else { routing })
     }
@@ -220,7 +220,7 @@ impl<'a> Session<'a> {
             self.guard = before;
             return Err(stop);
         }
-        for (command, args) in admitted.commands.iter().filter(|(it, _)| it.acts_on == Some(Target::Glyphs)) {
+        for (command, args) in admitted.commands.iter().filter(|(it, _)| it.acts_on == Some(ActsOn::Glyphs)) {
             self.note_glyphs(command, args);
         }
         self.serial_number_was_set |= admitted.one_time_value.is_some();
@@ -272,7 +272,7 @@ impl<'a> Session<'a> {
             if !self.guard.expects_answers() {
                 return Ok(());
             }
-            let may_route = self.subject.model.with_role(Role::Route).is_some();
+            let may_route = self.dut.model.with_role(Role::Route).is_some();
             let answer = probe_with_strays(self.wire, attempts, REPLY_TIMEOUT / attempts as u32, may_route)?;
             if let Some((_, strays)) = answer.filter(|(reply, _)| self.signature.ends_with(reply)) {
                 self.loose.strays.extend(strays.iter().filter(|_| line_is_clean));

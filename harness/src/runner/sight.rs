@@ -5,7 +5,7 @@ use crate::{
     expr::Value,
     record::Difference,
     rig::View,
-    suite::{Extent, Sight},
+    suite::{Extent, ScreenCheck},
     units::{
         cells::{self, SOLID},
         hex, on_off,
@@ -35,10 +35,15 @@ fn glyph(view: &View, id: usize, is_due: &[bool; 8]) -> Result<[u8; 8], Stop> {
 }
 
 /// Gives what `capture` keeps, and what a golden keeps. `glyphs_due` says which glyphs the case has had loaded.
-pub fn compare(sight: &Sight, view: &View, columns: usize, glyphs_due: &[bool; 8]) -> Result<(Value, String), Stop> {
+pub fn compare(
+    sight: &ScreenCheck,
+    view: &View,
+    columns: usize,
+    glyphs_due: &[bool; 8],
+) -> Result<(Value, String), Stop> {
     match sight {
-        Sight::AnyCells => Ok((Value::Bytes(view.cells.clone()), String::new())),
-        Sight::Cells(right) => {
+        ScreenCheck::AnyCells => Ok((Value::Bytes(view.cells.clone()), String::new())),
+        ScreenCheck::Cells(right) => {
             if view.is_text_only && !right.iter().flatten().all(|code| cells::is_plain(*code)) {
                 return visible(None, "characters beyond ASCII");
             }
@@ -56,7 +61,7 @@ pub fn compare(sight: &Sight, view: &View, columns: usize, glyphs_due: &[bool; 8
                 Some(Difference { expected: cells::barred(nearest, columns), actual, is_screen: true }),
             ))
         }
-        Sight::Pixels { extents, solid, picture } => {
+        ScreenCheck::Pixels { extents, solid, picture } => {
             visible(view.glyphs, "glyphs")?;
             let mut glyphs = [[0; 8]; 8];
             for id in view.cells.iter().filter(|code| **code < 16).map(|code| usize::from(code % 8)) {
@@ -82,12 +87,12 @@ pub fn compare(sight: &Sight, view: &View, columns: usize, glyphs_due: &[bool; 8
                 None => Ok((Value::Text(drawn.clone()), drawn)),
             }
         }
-        Sight::Glyph { id, rows } => {
+        ScreenCheck::Glyph { id, rows } => {
             let seen = glyph(view, *id, glyphs_due)?;
             same(&format!("glyph {id}"), rows.as_deref().map(hex::format), hex::format(&seen))?;
             Ok((Value::Bytes(seen.into()), String::new()))
         }
-        Sight::Cursor { column, row, underline, block } => {
+        ScreenCheck::Cursor { column, row, underline, block } => {
             let cursor = visible(view.cursor, "the cursor")?;
             same("underline cursor", *underline, cursor.underline)?;
             same("block cursor", *block, cursor.block)?;
@@ -95,7 +100,7 @@ pub fn compare(sight: &Sight, view: &View, columns: usize, glyphs_due: &[bool; 8
             same("cursor row", *row, cursor.row as i64)?;
             Ok((Value::Bool(true), String::new()))
         }
-        Sight::Light { on, brightness, contrast } => {
+        ScreenCheck::Light { on, brightness, contrast } => {
             let light = visible(view.light, "the light")?;
             same("light", on.map(on_off), on_off(light.on))?;
             same("brightness", *brightness, light.brightness.into())?;

@@ -68,7 +68,7 @@ pub fn name(model: &Model) -> &'static str {
 impl Session<'_> {
     /// Reads until two whole replies agree, or one is as `expected`.
     pub fn read_stored_data(&mut self, expected: Option<&Hex>) -> Result<Reading, Stop> {
-        let Some((command, length)) = query(&self.subject.model) else { return Ok(Reading::NoSuchData) };
+        let Some((command, length)) = query(&self.dut.model) else { return Ok(Reading::NoSuchData) };
         let mut replies: Vec<Vec<u8>> = Vec::new();
         for attempt in 0..MOST_READINGS {
             // Over I²C a reply has to be given time to be ready. The first try is brisk.
@@ -100,10 +100,7 @@ impl Session<'_> {
             Ok(reply)
         } else {
             let fix = "check its cable and power";
-            Err(Stop::Error(format!(
-                "the module stopped answering when its {} was read; {fix}",
-                name(&self.subject.model)
-            )))
+            Err(Stop::Error(format!("the module stopped answering when its {} was read; {fix}", name(&self.dut.model))))
         }
     }
 
@@ -137,7 +134,7 @@ impl Session<'_> {
     /// Gives the failure, if there is one.
     pub fn find_damage(&mut self, when: &str) -> Result<Option<Stop>, Stop> {
         let Some(expected) = self.stored_data.clone() else { return Ok(None) };
-        let what = name(&self.subject.model);
+        let what = name(&self.dut.model);
         let was_set_on_purpose = std::mem::take(&mut self.serial_number_was_set);
         self.wire.note(format!("reading the {what} back"));
         let found = match self.read_stored_data(Some(&expected))? {
@@ -145,7 +142,7 @@ impl Session<'_> {
             Reading::Steady(found) => found,
             _ => return Ok(Some(Stop::Wrong(format!("{when}, the {what} could no longer be read"), None))),
         };
-        if self.subject.model.with_role(Role::WriteData).is_some() {
+        if self.dut.model.with_role(Role::WriteData).is_some() {
             self.guard.note_damaged_data(found.clone());
             self.update_journal()?;
         } else {

@@ -1,6 +1,7 @@
 //! The one place that reads a user's text file, and the errors that point into it.
 
 mod decode;
+pub mod names;
 mod problem;
 mod spanned;
 

@@ -1,14 +1,14 @@
 //! Validates suites without hardware, by planning them for every model on an imagined rig that has everything.
 
 use super::{
-    Skip, Steps, Subject, Suite,
+    Dut, Skip, Steps, Suite,
     plan::{admit_id, expand},
     spelling,
 };
 use crate::{
     guard::{Access, Permits},
     model::{Catalog, Model},
-    rig::Outfit,
+    rig::Equipment,
     source::{Flaw, Problem},
 };
 use std::{collections::HashSet, sync::Arc};
@@ -21,32 +21,27 @@ pub struct Findings {
     pub notes: Vec<Problem>,
 }
 
-fn subjects<'a>(models: impl Iterator<Item = &'a Arc<Model>>) -> Vec<Subject> {
+fn duts<'a>(models: impl Iterator<Item = &'a Arc<Model>>) -> Vec<Dut> {
     let on_each_link = |model: &'a Arc<Model>| {
-        let subject = |link| {
-            Subject::new(model.clone(), None, Outfit::complete(link), Permits::everything(), Access::factory(link))
+        let dut = |link| {
+            Dut::new(model.clone(), None, Equipment::complete(link), Permits::everything(), Access::factory(link))
         };
-        model.links().iter().copied().map(subject)
+        model.links().iter().copied().map(dut)
     };
     models.flat_map(on_each_link).collect()
 }
 
 /// Before a run, when the model is not known yet: each case has to be sound on at least one.
 pub fn check_somewhere(suite: &Arc<Suite>, catalog: &Catalog) -> Vec<Problem> {
-    check(suite, catalog, &subjects(catalog.models()), false).errors
+    check(suite, catalog, &duts(catalog.models()), false).errors
 }
 
 /// Looks at every model, or at the one given.
 pub fn check_everywhere(suite: &Arc<Suite>, catalog: &Catalog, only: Option<&Arc<Model>>) -> Findings {
-    check(
-        suite,
-        catalog,
-        &subjects(catalog.models().filter(|model| only.is_none_or(|only| only.name == model.name))),
-        true,
-    )
+    check(suite, catalog, &duts(catalog.models().filter(|model| only.is_none_or(|only| only.name == model.name))), true)
 }
 
-fn check(suite: &Arc<Suite>, catalog: &Catalog, subjects: &[Subject], thorough: bool) -> Findings {
+fn check(suite: &Arc<Suite>, catalog: &Catalog, duts: &[Dut], thorough: bool) -> Findings {
     let mut findings = Findings::default();
     let placed = |flaw: Flaw| flaw.within(&suite.source);
     findings.errors.extend(suite.file.requires.check_names(catalog).err().map(placed));
@@ -62,7 +57,7 @@ fn check(suite: &Arc<Suite>, catalog: &Catalog, subjects: &[Subject], thorough: 
         findings.errors.push(placed(flaw));
         return findings;
     }
-    let mut ids = vec![HashSet::new(); subjects.len()];
+    let mut ids = vec![HashSet::new(); duts.len()];
     for (index, file) in suite.file.cases.iter().enumerate() {
         let mut unknown = file
             .checks
@@ -81,8 +76,8 @@ fn check(suite: &Arc<Suite>, catalog: &Catalog, subjects: &[Subject], thorough: 
             continue;
         }
         let (mut sound, mut flaws, mut unsafe_steps) = (false, Vec::new(), None);
-        for (subject, ids) in subjects.iter().zip(&mut ids) {
-            let cases = expand(suite, index, subject);
+        for (dut, ids) in duts.iter().zip(&mut ids) {
+            let cases = expand(suite, index, dut);
             if let Some(problem) = cases.iter().find_map(|case| admit_id(case, ids).err()) {
                 findings.errors.push(problem);
                 return findings;
@@ -91,7 +86,7 @@ fn check(suite: &Arc<Suite>, catalog: &Catalog, subjects: &[Subject], thorough: 
             unsafe_steps =
                 unsafe_steps.or_else(|| skips().find(|skip| matches!(skip, Skip::Unsafe(_))).map(Skip::reason));
             match cases.iter().find_map(|case| case.flaw.clone()) {
-                Some(flaw) => flaws.push((subject, flaw)),
+                Some(flaw) => flaws.push((dut, flaw)),
                 None => sound |= cases.iter().any(|case| !case.skips.iter().any(Skip::is_inherent)),
             }
             if sound && !thorough {
@@ -105,7 +100,7 @@ fn check(suite: &Arc<Suite>, catalog: &Catalog, subjects: &[Subject], thorough: 
         }
         // That a model lacks a command says little when another has it and finds something else wrong.
         flaws.sort_by_key(|(_, flaw)| flaw.cause.contains("has no command"));
-        let mut models = Vec::from_iter(flaws.iter().map(|(subject, _)| subject.model.name.as_str()));
+        let mut models = Vec::from_iter(flaws.iter().map(|(dut, _)| dut.model.name.as_str()));
         models.dedup();
         match flaws.first() {
             Some((_, flaw)) if !sound => findings.errors.push(placed(flaw.clone())),

@@ -1,6 +1,6 @@
 //! Which cases of a plan check each command and each claim of a manual, or why none can.
 
-use super::{Plan, PlannedCase, Skip, Subject};
+use super::{Dut, Plan, PlannedCase, Skip};
 use crate::{
     model::Command,
     units::{LinkKind, hex},
@@ -100,14 +100,14 @@ impl FramingCover {
 }
 
 impl Coverage {
-    pub fn of(plan: &Plan, subject: &Subject) -> Self {
-        let (model, link) = (&subject.model, subject.outfit.link);
+    pub fn of(plan: &Plan, dut: &Dut) -> Self {
+        let (model, link) = (&dut.model, dut.equipment.link);
         let checking =
             |name: &str| Vec::from_iter(plan.cases.iter().filter(|case| case.checks.iter().any(|check| check == name)));
         let commands = model.commands.values().map(|command| {
             let (framing, effect): (Vec<_>, Vec<_>) =
                 checking(&command.name).into_iter().partition(|case| case.tags().any(|tag| tag == FRAMING_TAG));
-            let excuse = Skip::of_command(&command.name, subject).map(|skip| skip.reason());
+            let excuse = Skip::of_command(&command.name, dut).map(|skip| skip.reason());
             let framing = FramingCover::of(&framing, command, excuse.clone());
             let (name, section, bytes) =
                 (command.name.clone(), command.section.clone(), hex::format(&command.with(&[])));
@@ -118,7 +118,7 @@ impl Coverage {
             let cover = Cover::of(checking(&claim.name).into_iter(), claim.untestable.clone().or(elsewhere));
             ClaimCover { name: claim.name.clone(), section: claim.section.clone(), says: claim.says.clone(), cover }
         });
-        let fixtures = subject.outfit.fixture_names(model);
+        let fixtures = dut.equipment.fixture_names(model);
         Self { model: model.name.clone(), link, fixtures, commands: commands.collect(), claims: claims.collect() }
     }
 }

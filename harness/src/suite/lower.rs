@@ -1,8 +1,8 @@
 //! Works out a written step's expressions, giving an `Op`.
 
 use super::{
-    Ack, Awaited, Contact, Expectation, Hold, Keep, Level, Op, Packets, Pattern, Scope, Sight, Skip, Timing,
-    Transaction, Truth,
+    Ack, Assertion, Awaited, Contact, Expectation, Hold, Keep, Level, Op, Packets, Pattern, Scope, ScreenCheck, Skip,
+    Timing, Transaction,
     step::{Step, Writing},
 };
 use crate::{
@@ -97,7 +97,7 @@ impl Reader<'_> {
     }
 
     pub fn command_named(&self, name: &str) -> Result<Arc<Command>, Flaw> {
-        let (model, name) = (&self.0.subject.model, name.trim().to_lowercase());
+        let (model, name) = (&self.0.dut.model, name.trim().to_lowercase());
         model.commands.get(&name).cloned().ok_or_else(|| {
             Flaw::new(
                 format!("{} has no command `{name}`", model.name),
@@ -124,7 +124,7 @@ impl Reader<'_> {
             data: None,
             ack: self.maybe(ack, Self::word)?.unwrap_or(Ack::All),
             address: address.as_ref().map(|address| self.fixed(address, to_7bit)).transpose()?,
-            gap: self.maybe(gap, Self::gap)?.unwrap_or(self.0.subject.model.delays().byte),
+            gap: self.maybe(gap, Self::gap)?.unwrap_or(self.0.dut.model.delays().byte),
             pause: self.maybe(pause, Self::gap)?,
             keep: self.keep(capture, golden)?,
         })
@@ -150,7 +150,7 @@ impl Reader<'_> {
     }
 
     pub fn key(&self, given: &Given) -> Result<Key, Flaw> {
-        let model = &self.0.subject.model;
+        let model = &self.0.dut.model;
         let (rows, columns) = (model.number("key-rows"), model.number("key-columns"));
         self.fixed(given, |value| match value.to_items().unwrap_or_default()[..] {
             [Value::Int(row), Value::Int(column)] if (1..=rows).contains(&row) && (1..=columns).contains(&column) => {
@@ -206,7 +206,7 @@ pub fn lower(step: &Step, scope: &Scope<'_>) -> Result<Option<Op>, Flaw> {
         Step::If { .. } | Step::For { .. } | Step::Call { .. } => return Ok(None),
         Step::Command { command, fill, omit, optional, args } => {
             let is_optional = read.maybe(optional, Reader::truth)?.unwrap_or(false);
-            if is_optional && Skip::of_command(&read.name(command)?.trim().to_lowercase(), scope.subject).is_some() {
+            if is_optional && Skip::of_command(&read.name(command)?.trim().to_lowercase(), scope.dut).is_some() {
                 return Ok(None);
             }
             named_command(&read, command, fill, omit, args)?
@@ -261,10 +261,10 @@ pub fn lower(step: &Step, scope: &Scope<'_>) -> Result<Option<Op>, Flaw> {
         Step::Wait { wait } => Op::Wait(read.time(wait)?),
         Step::Screen { screen, or, golden } => {
             let screens = std::iter::once(screen).chain(or).map(|screen| cells(screen, scope));
-            Op::Look(Sight::Cells(screens.collect::<Result<_, _>>()?), read.keep(&None, golden)?)
+            Op::CheckScreen(ScreenCheck::Cells(screens.collect::<Result<_, _>>()?), read.keep(&None, golden)?)
         }
         Step::CaptureScreen { name } => {
-            Op::Look(Sight::AnyCells, Keep { capture: Some(read.name(name)?), golden: None })
+            Op::CheckScreen(ScreenCheck::AnyCells, Keep { capture: Some(read.name(name)?), golden: None })
         }
         Step::Lit { lit, solid, picture, capture, golden } => {
             let numbers = |value: &Value| {
@@ -272,29 +272,29 @@ pub fn lower(step: &Step, scope: &Scope<'_>) -> Result<Option<Op>, Flaw> {
             };
             let extents = lit.iter().map(|(extent, given)| Ok((*extent, read.value(given, Vec::new(), numbers)?)));
             let rows = |value: &Value| Ok(Vec::from_iter(value.to_items()?.iter().map(Value::to_string)).join("\n"));
-            let sight = Sight::Pixels {
+            let check = ScreenCheck::Pixels {
                 extents: extents.collect::<Result<_, Flaw>>()?,
                 solid: read.maybe(solid, Reader::truth)?.unwrap_or(false),
                 picture: picture.as_ref().map(|given| read.value(given, String::new(), rows)).transpose()?,
             };
-            Op::Look(sight, read.keep(capture, golden)?)
+            Op::CheckScreen(check, read.keep(capture, golden)?)
         }
         Step::Glyph { glyph, rows, capture } => {
-            let sight =
-                Sight::Glyph { id: read.within(glyph, 0..=7)? as usize, rows: read.maybe(rows, Reader::bytes)? };
-            Op::Look(sight, read.keep(capture, &None)?)
+            let check =
+                ScreenCheck::Glyph { id: read.within(glyph, 0..=7)? as usize, rows: read.maybe(rows, Reader::bytes)? };
+            Op::CheckScreen(check, read.keep(capture, &None)?)
         }
         Step::Cursor { cursor } => {
             let (column, row) = (read.maybe(&cursor.column, Reader::int)?, read.maybe(&cursor.row, Reader::int)?);
             let (underline, block) =
                 (read.maybe(&cursor.underline, Reader::truth)?, read.maybe(&cursor.block, Reader::truth)?);
-            Op::Look(Sight::Cursor { column, row, underline, block }, Keep::default())
+            Op::CheckScreen(ScreenCheck::Cursor { column, row, underline, block }, Keep::default())
         }
         Step::Light { light, capture, golden } => {
             let (brightness, contrast) =
                 (read.maybe(&light.brightness, Reader::int)?, read.maybe(&light.contrast, Reader::int)?);
-            Op::Look(
-                Sight::Light { on: read.maybe(&light.on, Reader::truth)?, brightness, contrast },
+            Op::CheckScreen(
+                ScreenCheck::Light { on: read.maybe(&light.on, Reader::truth)?, brightness, contrast },
                 read.keep(capture, golden)?,
             )
         }
@@ -367,16 +367,16 @@ fn named_command(
     Ok(Op::Send(bytes, Some(command.clone())))
 }
 
-fn truth_of(read: &Reader<'_>, assertion: &Given, otherwise: &Option<Given>) -> Result<Truth, Flaw> {
+fn truth_of(read: &Reader<'_>, assertion: &Given, otherwise: &Option<Given>) -> Result<Assertion, Flaw> {
     let holds = read.value(assertion, None, |value| value.to_bool().map(Some))?;
     let explained = otherwise.as_ref().map(|given| read.with(given, Datum::value)).transpose()?;
     let text = if let Datum::Text(text) = &assertion.value { text } else { "the assertion" };
     Ok(match holds {
-        None => Truth::Pending,
-        Some(true) => Truth::Holds,
+        None => Assertion::Pending,
+        Some(true) => Assertion::Holds,
         Some(false) => {
             let complaint = explained.map_or_else(|| format!("{text} is false"), |explained| explained.to_string());
-            Truth::Fails(complaint + &operands(text, read.0))
+            Assertion::Fails(complaint + &operands(text, read.0))
         }
     })
 }
@@ -396,7 +396,7 @@ fn operands(expression: &str, scope: &Scope<'_>) -> String {
 }
 
 fn cells(screen: &[At<Writing>], scope: &Scope<'_>) -> Result<Vec<u8>, Flaw> {
-    let model = &scope.subject.model;
+    let model = &scope.dut.model;
     let mut cells = vec![b' '; model.columns * model.rows];
     let place = |datum: &Option<Datum>| match datum.as_ref().map(|datum| datum.value(scope)).transpose()? {
         None | Some(Value::Pending) => Ok(1),

@@ -1,9 +1,12 @@
 //! Suites: reading them, checking them, and expanding them into a plan for one module.
 
+pub mod case_ids;
 mod check;
 pub mod coverage;
 mod file;
+pub mod filter;
 mod label;
+pub mod lack;
 mod library;
 mod load;
 mod lower;
@@ -23,10 +26,11 @@ pub use check::{check_everywhere, check_somewhere};
 pub use file::schema;
 pub use load::{Suite, built_in_names, load};
 pub use op::{
-    Ack, Awaited, Contact, Expectation, FixtureUse, Hold, Keep, Level, Op, Packets, Sight, Timing, Transaction, Truth,
+    Ack, Assertion, Awaited, Contact, Expectation, FixtureUse, Hold, Keep, Level, Op, Packets, ScreenCheck, Timing,
+    Transaction,
 };
-pub use pattern::{MAX_REPLY, Pattern};
-pub use plan::{Plan, PlannedCase, Subject};
+pub use pattern::Pattern;
+pub use plan::{Dut, Plan, PlannedCase};
 pub use procedure::{BaudCheck, BaudMethod, Delay, KeyTiming, Load, Procedure};
 pub use requires::Skip;
 pub use scope::Scope;

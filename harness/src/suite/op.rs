@@ -2,6 +2,7 @@
 
 use super::{Extent, Pattern, Procedure};
 use crate::{
+    guard::I2cStep,
     model::Command,
     rig::{Fixture, Key},
 };
@@ -12,10 +13,10 @@ pub enum Op {
     /// With the command that the step named, if it named one.
     Send(Vec<u8>, Option<Arc<Command>>),
     Expect(Expectation),
-    Assert(Truth),
+    Assert(Assertion),
     Wait(Duration),
     Skip(String),
-    Look(Sight, Keep),
+    CheckScreen(ScreenCheck, Keep),
     Press(Key, Hold),
     Release(Key),
     Switch(Contact, bool),
@@ -63,6 +64,11 @@ pub struct Transaction {
 }
 
 impl Transaction {
+    /// As the guard sees it, once its 7-bit address is settled.
+    pub fn sent_to(&self, address: u8) -> I2cStep<'_> {
+        I2cStep { address, write: self.write.as_deref(), gap: self.gap, pause: self.pause }
+    }
+
     fn is_beyond_the_kernel(&self) -> bool {
         let length = self.write.as_ref().map_or(self.read, Vec::len);
         // A read has only its address to be refused at.
@@ -72,7 +78,7 @@ impl Transaction {
 }
 
 #[derive(Debug)]
-pub enum Truth {
+pub enum Assertion {
     Holds,
     /// With what to report.
     Fails(String),
@@ -182,7 +188,7 @@ pub struct Packets {
 
 /// What a look at the display should show. `None` accepts anything.
 #[derive(Debug)]
-pub enum Sight {
+pub enum ScreenCheck {
     /// The cells of each screen that is right.
     Cells(Vec<Vec<u8>>),
     AnyCells,
@@ -212,10 +218,10 @@ impl Op {
     pub fn fixture(&self) -> Option<Fixture> {
         Some(match self {
             Self::Send(..) | Self::Expect(_) | Self::Assert(_) | Self::Wait(_) | Self::Skip(_) => return None,
-            Self::Look(Sight::Cells(_) | Sight::AnyCells, _) => Fixture::Screen,
-            Self::Look(Sight::Pixels { .. } | Sight::Glyph { .. }, _) => Fixture::ScreenPixels,
-            Self::Look(Sight::Cursor { .. }, _) => Fixture::ScreenCursor,
-            Self::Look(Sight::Light { .. }, _) => Fixture::ScreenLight,
+            Self::CheckScreen(ScreenCheck::Cells(_) | ScreenCheck::AnyCells, _) => Fixture::Screen,
+            Self::CheckScreen(ScreenCheck::Pixels { .. } | ScreenCheck::Glyph { .. }, _) => Fixture::ScreenPixels,
+            Self::CheckScreen(ScreenCheck::Cursor { .. }, _) => Fixture::ScreenCursor,
+            Self::CheckScreen(ScreenCheck::Light { .. }, _) => Fixture::ScreenLight,
             Self::Press(..) | Self::Release(_) => Fixture::Keys,
             Self::Switch(Contact::Power, _) | Self::PowerCycle => Fixture::Power,
             Self::Switch(Contact::Jumper, _) => Fixture::Override,
@@ -230,8 +236,8 @@ impl Op {
     /// The part of the rig that this step trusts. The override counts only at a power-up, which the planner follows.
     pub fn relies_on(&self) -> Option<FixtureUse> {
         match self {
-            Self::Look(Sight::Light { .. }, _) => None,
-            Self::Look(..) => Some(FixtureUse::Screen),
+            Self::CheckScreen(ScreenCheck::Light { .. }, _) => None,
+            Self::CheckScreen(..) => Some(FixtureUse::Screen),
             Self::Press(key, _) => Some(FixtureUse::Key(*key)),
             Self::Switch(Contact::Power, _) | Self::PowerCycle => Some(FixtureUse::Power),
             Self::Switch(Contact::Sensors, _) => Some(FixtureUse::SensorSwitch),
@@ -249,18 +255,22 @@ impl Op {
             || match self {
                 Self::Expect(Expectation { awaited: Awaited::Documented, .. }) => a_reply_is_documented,
                 Self::Expect(Expectation { awaited: Awaited::Anything(_), .. }) => false,
-                Self::Look(Sight::Pixels { extents, solid: false, picture: None }, _) => !extents.is_empty(),
-                Self::Look(Sight::Cursor { column: None, row: None, underline: None, block: None }, _) => false,
-                Self::Look(Sight::Light { on: None, brightness: None, contrast: None }, _) => false,
-                Self::Look(Sight::AnyCells, _) => false,
-                Self::Look(Sight::Glyph { rows, .. }, _) => rows.is_some(),
+                Self::CheckScreen(ScreenCheck::Pixels { extents, solid: false, picture: None }, _) => {
+                    !extents.is_empty()
+                }
+                Self::CheckScreen(ScreenCheck::Cursor { column: None, row: None, underline: None, block: None }, _) => {
+                    false
+                }
+                Self::CheckScreen(ScreenCheck::Light { on: None, brightness: None, contrast: None }, _) => false,
+                Self::CheckScreen(ScreenCheck::AnyCells, _) => false,
+                Self::CheckScreen(ScreenCheck::Glyph { rows, .. }, _) => rows.is_some(),
                 Self::Level { level, .. } => *level != Level::Any,
                 Self::Transaction(step) => step.ack != Ack::Any || step.data.is_some(),
                 Self::Expect(_)
-                | Self::Look(..)
+                | Self::CheckScreen(..)
                 | Self::Pwm { .. }
                 | Self::Measure(_)
-                | Self::Assert(Truth::Pending) => true,
+                | Self::Assert(Assertion::Pending) => true,
                 _ => false,
             }
     }
@@ -268,7 +278,9 @@ impl Op {
     pub fn keep(&self) -> Option<&Keep> {
         match self {
             Self::Transaction(step) => Some(&step.keep),
-            Self::Expect(Expectation { keep, .. }) | Self::Look(_, keep) | Self::Level { keep, .. } => Some(keep),
+            Self::Expect(Expectation { keep, .. }) | Self::CheckScreen(_, keep) | Self::Level { keep, .. } => {
+                Some(keep)
+            }
             _ => None,
         }
     }

@@ -2,13 +2,11 @@
 
 use crate::{
     expr::{Datum, Names, Piece, Value, pieces},
+    model::MAX_REPLY,
     source::Flaw,
     units::hex,
 };
 use std::fmt;
-
-/// The longest reply that a step can ask for.
-pub const MAX_REPLY: usize = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct Masked {

@@ -9,9 +9,9 @@ use super::{
 };
 use crate::{
     expr::{Datum, Value},
-    guard::{Access, Permits},
+    guard::{Access, Guard, Guarded, Permits},
     model::{KEEPS, Model, Nvm},
-    rig::Outfit,
+    rig::Equipment,
     source::{Flaw, Problem},
     units::Firmware,
 };
@@ -30,22 +30,28 @@ type Row = Vec<(String, Value)>;
 
 /// The module that a plan is for, in its rig.
 #[derive(Clone, Debug)]
-pub struct Subject {
+pub struct Dut {
     pub model: Arc<Model>,
     pub firmware: Firmware,
     pub(super) firmware_is_known: bool,
-    pub outfit: Outfit,
+    pub equipment: Equipment,
     pub permits: Permits,
     /// The rate, address and lock that it has now.
     pub found: Access,
     pub(super) values: BTreeMap<String, Value>,
 }
 
-impl Subject {
+impl Dut {
     /// With no firmware given, every case that needs one is planned.
-    pub fn new(model: Arc<Model>, firmware: Option<Firmware>, outfit: Outfit, permits: Permits, found: Access) -> Self {
+    pub fn new(
+        model: Arc<Model>,
+        firmware: Option<Firmware>,
+        equipment: Equipment,
+        permits: Permits,
+        found: Access,
+    ) -> Self {
         let (firmware_is_known, firmware) = (firmware.is_some(), firmware.unwrap_or(Firmware::LATEST));
-        let mut values = outfit.values(&model);
+        let mut values = equipment.values(&model);
         let own = [
             ("firmware", firmware.0.into()),
             ("baud", found.baud_or_factory().get().into()),
@@ -54,7 +60,19 @@ impl Subject {
             ("other-serial-number", Value::Bytes(permits.other_serial_number())),
         ];
         values.extend(own.map(|(name, value)| (name.to_owned(), value)));
-        Self { model, firmware, firmware_is_known, outfit, permits, found, values }
+        Self { model, firmware, firmware_is_known, equipment, permits, found, values }
+    }
+
+    /// A guard for this module, as it is now.
+    pub fn guard(&self, permits: Permits) -> Guard {
+        let module = Guarded {
+            model: self.model.clone(),
+            firmware: self.firmware,
+            link: self.equipment.link,
+            free_addresses: self.equipment.free_addresses.clone(),
+            found: self.found,
+        };
+        Guard::new(module, permits)
     }
 
     pub fn known_firmware(&self) -> Option<Firmware> {
@@ -82,8 +100,8 @@ impl PlannedCase {
         &self.suite.file.cases[self.index]
     }
 
-    pub fn scope<'a>(&'a self, subject: &'a Subject) -> Scope<'a> {
-        Scope::new(subject, &self.suite, &self.parameters)
+    pub fn scope<'a>(&'a self, dut: &'a Dut) -> Scope<'a> {
+        Scope::new(dut, &self.suite, &self.parameters)
     }
 
     pub fn tags(&self) -> impl Iterator<Item = &String> {
@@ -103,8 +121,8 @@ impl PlannedCase {
         Some(Vec::from_iter(self.skips.iter().map(Skip::reason)).join("; ")).filter(|reason| !reason.is_empty())
     }
 
-    fn describe(&mut self, subject: &Subject, parameter_suffix: bool) -> Result<(), Flaw> {
-        let (file, scope) = (self.file(), self.scope(subject));
+    fn describe(&mut self, dut: &Dut, parameter_suffix: bool) -> Result<(), Flaw> {
+        let (file, scope) = (self.file(), self.scope(dut));
         let text = |text: &crate::source::At<String>| {
             Datum::Text(text.value.clone())
                 .value(&scope)
@@ -122,7 +140,7 @@ impl PlannedCase {
             file.checks.iter().map(|check| Ok(text(check)?.to_lowercase())).collect::<Result<Vec<_>, Flaw>>()?;
         let mut sections = match &file.section {
             Some(section) => vec![section.value.value(&scope).map_err(|flaw| flaw.at(section.span()))?.to_string()],
-            None => checks.iter().filter_map(|check| subject.model.section_of(check)).map(str::to_owned).collect(),
+            None => checks.iter().filter_map(|check| dut.model.section_of(check)).map(str::to_owned).collect(),
         };
         let mut seen = HashSet::new();
         sections.retain(|section| seen.insert(section.clone()));
@@ -130,8 +148,8 @@ impl PlannedCase {
         Ok(())
     }
 
-    fn rehearse(&mut self, subject: &Subject) -> Result<(), Flaw> {
-        let (mut scope, mut rehearsal) = (self.scope(subject), Rehearsal::new(subject, &self.suite));
+    fn rehearse(&mut self, dut: &Dut) -> Result<(), Flaw> {
+        let (mut scope, mut rehearsal) = (self.scope(dut), Rehearsal::new(dut, &self.suite));
         let [suite_setup, setup, steps] = self.body();
         [suite_setup, setup].into_iter().try_for_each(|steps| walk(steps, &mut scope, &mut rehearsal))?;
         rehearsal.observations = 0;
@@ -157,22 +175,16 @@ impl PlannedCase {
         self.skips.extend(skips);
         self.cost = Cost { relies_on, ..cost };
         if self.skips.is_empty() {
-            self.checks.retain(|check| could_fail_on(check, &sent, subject));
+            self.checks.retain(|check| could_fail_on(check, &sent, dut));
         }
         Ok(())
     }
 
     /// Steps may make no sense without a fixture that the case requires, as when they count its sensors.
-    fn only_lacks_a_fixture(&self, subject: &Subject) -> bool {
-        let Subject { model, outfit, permits, found, .. } = subject;
+    fn only_lacks_a_fixture(&self, dut: &Dut) -> bool {
+        let Dut { model, equipment, permits, found, .. } = dut;
         let equipped = || {
-            Subject::new(
-                model.clone(),
-                subject.known_firmware(),
-                Outfit::complete(outfit.link),
-                permits.clone(),
-                *found,
-            )
+            Dut::new(model.clone(), dut.known_firmware(), Equipment::complete(equipment.link), permits.clone(), *found)
         };
         self.skips.iter().any(|skip| matches!(skip, Skip::Fixture(_))) && self.clone().rehearse(&equipped()).is_ok()
     }
@@ -193,11 +205,11 @@ impl PlannedCase {
 }
 
 /// Whatever a case says, it cannot fail on a command that it never sends, or on a claim about the other link.
-fn could_fail_on(check: &str, sent: &BTreeSet<String>, subject: &Subject) -> bool {
-    let model = &subject.model;
+fn could_fail_on(check: &str, sent: &BTreeSet<String>, dut: &Dut) -> bool {
+    let model = &dut.model;
     let command = check.strip_prefix(KEEPS).unwrap_or(check);
     let is_in_reach = match model.claims.iter().find(|claim| claim.name == check) {
-        Some(claim) => claim.untestable.is_none() && claim.link.is_none_or(|link| link == subject.outfit.link),
+        Some(claim) => claim.untestable.is_none() && claim.link.is_none_or(|link| link == dut.equipment.link),
         None => model.commands.contains_key(check),
     };
     // What can be set only once is checked on a unit that already has it.
@@ -206,8 +218,8 @@ fn could_fail_on(check: &str, sent: &BTreeSet<String>, subject: &Subject) -> boo
 }
 
 /// None if `where` rules out every row. A table may also be empty, for want of a fixture.
-fn rows(case: &CaseFile, subject: &Subject, suite: &Suite) -> Result<Option<Vec<Row>>, Flaw> {
-    let scope = |row: &Row| Scope::new(subject, suite, row);
+fn rows(case: &CaseFile, dut: &Dut, suite: &Suite) -> Result<Option<Vec<Row>>, Flaw> {
+    let scope = |row: &Row| Scope::new(dut, suite, row);
     let mut rows = vec![Row::new()];
     if let Some(table) = &case.each {
         let placed = |flaw: Flaw| flaw.at(table.span());
@@ -257,9 +269,9 @@ fn too_many() -> Flaw {
 }
 
 /// The rows of one written case. One that does not apply at all gives a single skipped entry.
-pub(super) fn expand(suite: &Arc<Suite>, index: usize, subject: &Subject) -> Vec<PlannedCase> {
+pub(super) fn expand(suite: &Arc<Suite>, index: usize, dut: &Dut) -> Vec<PlannedCase> {
     let file = &suite.file.cases[index];
-    let skips = [suite.file.requires.unmet(subject), file.requires.unmet(subject)].concat();
+    let skips = [suite.file.requires.unmet(dut), file.requires.unmet(dut)].concat();
     let blank = |parameters| PlannedCase {
         id: format!("{}/{}", suite.name(), file.name.value),
         suite: suite.clone(),
@@ -271,15 +283,15 @@ pub(super) fn expand(suite: &Arc<Suite>, index: usize, subject: &Subject) -> Vec
         cost: Cost::default(),
         flaw: None,
     };
-    let rows = if skips.iter().any(Skip::is_inherent) { Ok(Some(Vec::new())) } else { rows(file, subject, suite) };
+    let rows = if skips.iter().any(Skip::is_inherent) { Ok(Some(Vec::new())) } else { rows(file, dut, suite) };
     let mut cases = Vec::new();
     match rows {
         Ok(Some(rows)) if !rows.is_empty() => {
             let needs_suffix = file.each.is_some() && !file.name.contains('{');
             for row in rows {
                 let mut case = blank(row);
-                if let Err(flaw) = case.describe(subject, needs_suffix).and_then(|()| case.rehearse(subject))
-                    && !case.only_lacks_a_fixture(subject)
+                if let Err(flaw) = case.describe(dut, needs_suffix).and_then(|()| case.rehearse(dut))
+                    && !case.only_lacks_a_fixture(dut)
                 {
                     case.misfit(flaw);
                 }
@@ -311,15 +323,15 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn new(suites: &[Arc<Suite>], subject: &Subject) -> Result<Self, Problem> {
+    pub fn new(suites: &[Arc<Suite>], dut: &Dut) -> Result<Self, Problem> {
         let mut cases = Vec::new();
-        let built_in = with_built_in_profile(subject);
+        let built_in = with_built_in_profile(dut);
         for suite in suites {
             let mut ids = HashSet::new();
             for index in 0..suite.file.cases.len() {
-                let mut rows = expand(suite, index, subject);
+                let mut rows = expand(suite, index, dut);
                 if let Some(built_in) = &built_in {
-                    account_for(&mut rows, expand(suite, index, built_in), &subject.model);
+                    account_for(&mut rows, expand(suite, index, built_in), &dut.model);
                 }
                 for case in rows {
                     admit_id(&case, &mut ids)?;

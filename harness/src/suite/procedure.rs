@@ -1,6 +1,6 @@
 //! Steps that call a measuring procedure. The suite holds the parameters and the limits, and the runner the method.
 
-use super::{Skip, Subject, lower::Reader};
+use super::{Dut, Skip, lower::Reader};
 use crate::{
     expr::{Datum, Value},
     model::Command,
@@ -193,7 +193,7 @@ impl Delay {
 
 impl ProcedureFile {
     pub(super) fn lower(&self, read: &Reader<'_>) -> Result<Procedure, Flaw> {
-        let delays = read.0.subject.model.delays();
+        let delays = read.0.dut.model.delays();
         let trials = |given: &Given| read.within(given, 1..=MAX_TRIALS as i64).map(|count| count as usize);
         let timing = |key: &Given, step: &Given| {
             let times = |value: &Value| {
@@ -328,13 +328,13 @@ impl Procedure {
         }
     }
 
-    pub(super) fn unmet(&self, subject: &Subject) -> Option<Skip> {
+    pub(super) fn unmet(&self, dut: &Dut) -> Option<Skip> {
         match self {
             Self::I2cDelay { .. } | Self::ShortestI2cDelay { .. } | Self::I2cOverrun { .. } | Self::I2cClock { .. } => {
-                Skip::of_link(LinkKind::I2c, subject)
+                Skip::of_link(LinkKind::I2c, dut)
             }
-            Self::BootTime { .. } | Self::Baud(_) => Skip::of_link(LinkKind::Serial, subject),
-            Self::ReplyLatency { query, .. } => Skip::of_command(&query.name, subject),
+            Self::BootTime { .. } | Self::Baud(_) => Skip::of_link(LinkKind::Serial, dut),
+            Self::ReplyLatency { query, .. } => Skip::of_command(&query.name, dut),
             _ => None,
         }
     }

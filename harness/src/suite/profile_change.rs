@@ -1,12 +1,12 @@
 //! What a user's profile does to the cases that the built-in one would run, so that none vanishes in silence.
 
-use super::{PlannedCase, Skip, Subject};
+use super::{Dut, PlannedCase, Skip};
 use crate::model::{Command, Model};
 
-/// The subject, with the built-in profile that its own replaces or extends.
-pub fn with_built_in_profile(subject: &Subject) -> Option<Subject> {
-    let base = subject.model.based_on.clone()?;
-    Some(Subject::new(base, subject.known_firmware(), subject.outfit.clone(), subject.permits.clone(), subject.found))
+/// The device under test, with the built-in profile that its own replaces or extends.
+pub fn with_built_in_profile(dut: &Dut) -> Option<Dut> {
+    let base = dut.model.based_on.clone()?;
+    Some(Dut::new(base, dut.known_firmware(), dut.equipment.clone(), dut.permits.clone(), dut.found))
 }
 
 /// `cases` and `before` are the rows of one written case, under the user's profile and under the built-in one.

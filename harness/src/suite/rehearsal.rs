@@ -1,10 +1,10 @@
 //! A case gone through without a module, to learn what it needs, what it writes and how long it takes.
 
-use super::{Actor, Awaited, Contact, FixtureUse, Hold, Op, Skip, Subject, Suite, Transaction, Truth};
+use super::{Actor, Assertion, Awaited, Contact, Dut, FixtureUse, Hold, Op, Skip, Suite, Transaction};
 use crate::{
     expr::Value,
     guard::{Denial, Guard, Permission, Permits},
-    model::{Command, Reply, Target},
+    model::{ActsOn, Command, Reply},
     rig::{Fixture, Power},
     source::Flaw,
     units::{Baud, LinkKind, us},
@@ -44,7 +44,7 @@ pub struct Cost {
 }
 
 pub struct Rehearsal<'a> {
-    subject: &'a Subject,
+    dut: &'a Dut,
     /// Allows everything, so that the rest of the case is still checked.
     guard: Guard,
     pub skips: Vec<Skip>,
@@ -65,11 +65,11 @@ pub struct Rehearsal<'a> {
 }
 
 impl<'a> Rehearsal<'a> {
-    pub fn new(subject: &'a Subject, suite: &Suite) -> Self {
-        let guard = Guard::new(subject, Permits::everything());
+    pub fn new(dut: &'a Dut, suite: &Suite) -> Self {
+        let guard = dut.guard(Permits::everything());
         let (skips, goldens) = Default::default();
         Self {
-            subject,
+            dut,
             guard,
             skips,
             observations: 0,
@@ -120,8 +120,8 @@ impl<'a> Rehearsal<'a> {
     }
 
     fn pass_bytes(&mut self, sent: usize, received: usize) {
-        let delays = self.subject.model.delays();
-        self.time += match self.subject.outfit.link {
+        let delays = self.dut.model.delays();
+        self.time += match self.dut.equipment.link {
             LinkKind::Serial => self.guard.now.baud.unwrap_or(Baud::FACTORY).wire_time(sent + received),
             LinkKind::I2c => (delays.byte + I2C_BYTE_WITH_ADDRESS) * sent as u32 + delays.read * received as u32,
         };
@@ -137,16 +137,13 @@ impl<'a> Rehearsal<'a> {
             }
             for (permission, what) in &admitted.needs {
                 self.needs_nvm |= *permission == Permission::Nvm;
-                if !self.subject.permits.has(*permission) {
+                if !self.dut.permits.has(*permission) {
                     self.skips.push(Skip::Permission(*permission, format!(": {what}")));
                 }
             }
             if let Some(number) = &admitted.one_time_value {
                 self.skips.extend(
-                    self.subject
-                        .permits
-                        .refuses_value(number)
-                        .map(|why| Skip::Permission(Permission::Irreversible, why)),
+                    self.dut.permits.refuses_value(number).map(|why| Skip::Permission(Permission::Irreversible, why)),
                 );
             }
             if let Some(command) = &admitted.last_command {
@@ -160,35 +157,35 @@ impl<'a> Rehearsal<'a> {
 
     /// Outputs may drive anything. A fixture that watches one says that this one is wired for testing.
     fn check_consent(&mut self, command: &Command, args: &[u8]) {
-        let Subject { model, outfit, permits, .. } = self.subject;
-        if !self.outputs_need_consent || command.acts_on != Some(Target::Outputs) || permits.has(Permission::Outputs) {
+        let Dut { model, equipment, permits, .. } = self.dut;
+        if !self.outputs_need_consent || command.acts_on != Some(ActsOn::Outputs) || permits.has(Permission::Outputs) {
             return;
         }
-        let is_unwatched = |output| outfit.outputs.as_ref().is_some_and(|watched| !watched.contains(&output));
-        if !outfit.has(Fixture::Outputs, model) || command.output_number(args).is_some_and(is_unwatched) {
+        let is_unwatched = |output| equipment.outputs.as_ref().is_some_and(|watched| !watched.contains(&output));
+        if !equipment.has(Fixture::Outputs, model) || command.output_number(args).is_some_and(is_unwatched) {
             let why = format!(": {} switches an output or a fan", command.name);
             self.skips.push(Skip::Permission(Permission::Outputs, why));
         }
     }
 
     fn check_wiring(&mut self, op: &Op) {
-        let Subject { model, outfit, .. } = self.subject;
+        let Dut { model, equipment, .. } = self.dut;
         let Some(fixture) = op.fixture() else { return };
-        self.looks |= matches!(op, Op::Look(..));
-        let needs_a_screen = matches!(op, Op::Look(..)) && !outfit.has(Fixture::Screen, model);
+        self.looks |= matches!(op, Op::CheckScreen(..));
+        let needs_a_screen = matches!(op, Op::CheckScreen(..)) && !equipment.has(Fixture::Screen, model);
         let unwired = match op {
             Op::Measure(procedure) => {
-                procedure.key().filter(|key| !outfit.wired_keys(model).contains(key)).map(|key| key.to_string())
+                procedure.key().filter(|key| !equipment.wired_keys(model).contains(key)).map(|key| key.to_string())
             }
-            Op::Press(key, _) | Op::Release(key) if !outfit.wired_keys(model).contains(key) => Some(key.to_string()),
+            Op::Press(key, _) | Op::Release(key) if !equipment.wired_keys(model).contains(key) => Some(key.to_string()),
             Op::Level { output, .. } | Op::Pwm { output, .. }
-                if outfit.outputs.as_ref().is_some_and(|all| !all.contains(output)) =>
+                if equipment.outputs.as_ref().is_some_and(|all| !all.contains(output)) =>
             {
                 Some(format!("output {output}"))
             }
             _ => None,
         };
-        if !outfit.has(fixture, model) {
+        if !equipment.has(fixture, model) {
             self.skips.push(Skip::Fixture(if needs_a_screen { Fixture::Screen } else { fixture }));
         } else if let Some(what) = unwired {
             self.skips.push(Skip::Wiring(fixture, format!("{what} is not wired")));
@@ -208,12 +205,12 @@ impl<'a> Rehearsal<'a> {
     }
 
     fn transaction(&mut self, step: &Transaction) -> Result<(), Denial> {
-        self.skips.extend(Skip::of_link(LinkKind::I2c, self.subject));
+        self.skips.extend(Skip::of_link(LinkKind::I2c, self.dut));
         let address = step.address.unwrap_or(self.guard.now.address_or_factory().as_7bit());
-        if address == 0 && !self.subject.outfit.has(Fixture::FreeGeneralCall, &self.subject.model) {
+        if address == 0 && !self.dut.equipment.has(Fixture::FreeGeneralCall, &self.dut.model) {
             self.skips.push(Skip::Fixture(Fixture::FreeGeneralCall));
         }
-        self.guard.admit_transaction(address, step)?;
+        self.guard.admit_transaction(&step.sent_to(address))?;
         self.pass_bytes(0, step.read.min(1));
         self.send(step.write.as_deref().unwrap_or_default())
     }
@@ -225,7 +222,7 @@ impl<'a> Rehearsal<'a> {
             | Op::Level { window: time, .. }
             | Op::Pwm { window: time, .. } => self.time += *time,
             Op::PowerCycle | Op::Switch(Contact::Power, true) => self.time += Power::OFF_TIME + Power::BOOT_TIME,
-            Op::Look(..) => self.pass_bytes(CLOSING_BYTES, 0),
+            Op::CheckScreen(..) => self.pass_bytes(CLOSING_BYTES, 0),
             Op::Expect(expectation) => match (&expectation.awaited, self.reply) {
                 (Awaited::Silence(time) | Awaited::Anything(time), _) => self.time += *time,
                 (Awaited::Bytes(pattern), _) => self.pass_bytes(0, pattern.longest()),
@@ -254,7 +251,7 @@ impl Actor for Rehearsal<'_> {
         }
         match op {
             Op::Send(bytes, named) => {
-                self.skips.extend(named.as_ref().and_then(|command| Skip::of_command(&command.name, self.subject)));
+                self.skips.extend(named.as_ref().and_then(|command| Skip::of_command(&command.name, self.dut)));
                 let outcome = self.send(bytes);
                 self.cuts_a_command_short |= named.is_some() && !self.guard.is_idle();
                 self.note_denial(outcome).map_err(|flaw| flaw.at(span))?;
@@ -264,17 +261,17 @@ impl Actor for Rehearsal<'_> {
                 self.note_denial(outcome).map_err(|flaw| flaw.at(span))?;
             }
             Op::Measure(procedure) => {
-                self.skips.extend(procedure.unmet(self.subject));
+                self.skips.extend(procedure.unmet(self.dut));
                 self.time += procedure.estimate();
                 // Procedures send the model's queries too, as they see fit.
-                let queries = self.subject.model.commands.values().filter(|command| command.reply.is_some());
+                let queries = self.dut.model.commands.values().filter(|command| command.reply.is_some());
                 self.sent.extend(queries.map(|command| command.name.clone()));
                 let (bytes, times) = procedure.sends();
                 let outcome = (0..times).try_for_each(|_| self.send(&bytes));
                 self.note_denial(outcome).map_err(|flaw| flaw.at(span))?;
             }
             Op::Expect(_) => self.answered = true,
-            Op::Assert(Truth::Fails(complaint)) => {
+            Op::Assert(Assertion::Fails(complaint)) => {
                 return Err(Flaw::new(
                     format!("this is false whatever the module does: {complaint}"),
                     "use `where` to leave the case out",

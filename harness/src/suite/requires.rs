@@ -1,6 +1,6 @@
 //! What a case needs, and why it is skipped when that is lacking.
 
-use super::{FixtureUse, Subject};
+use super::{Dut, FixtureUse};
 use crate::{
     guard::Permission,
     model::Catalog,
@@ -99,16 +99,16 @@ impl Skip {
         !matches!(self, Self::Fixture(_) | Self::Wiring(..) | Self::Permission(..) | Self::Unsafe(_))
     }
 
-    pub(super) fn of_link(link: LinkKind, subject: &Subject) -> Option<Self> {
-        match &subject.model {
-            _ if link == subject.outfit.link => None,
+    pub(super) fn of_link(link: LinkKind, dut: &Dut) -> Option<Self> {
+        match &dut.model {
+            _ if link == dut.equipment.link => None,
             model if model.links().contains(&link) => Some(Self::Link(format!("needs {link}"))),
             model => Some(Self::Model(format!("{} has no {link}", model.name))),
         }
     }
 
-    pub(super) fn of_command(name: &str, subject: &Subject) -> Option<Self> {
-        let (model, link) = (&subject.model, subject.outfit.link);
+    pub(super) fn of_command(name: &str, dut: &Dut) -> Option<Self> {
+        let (model, link) = (&dut.model, dut.equipment.link);
         match model.commands.get(name) {
             None => Some(Self::Model(format!("{} has no command `{name}`", model.name))),
             Some(command) if !command.links.contains(&link) => {
@@ -118,7 +118,7 @@ impl Skip {
                 Some(Self::Model(format!("{} lacks the command that undoes {name}", model.name)))
             }
             Some(command) => {
-                let first = command.firmware.filter(|_| !command.exists_in(subject.firmware))?;
+                let first = command.firmware.filter(|_| !command.exists_in(dut.firmware))?;
                 Some(Self::Firmware(format!("{name} needs firmware {first}")))
             }
         }
@@ -141,23 +141,26 @@ impl Requires {
         [FixtureUse::Sensors, FixtureUse::Fans].into_iter().filter(|it| self.fixtures.contains(&it.fixture()))
     }
 
-    pub fn unmet(&self, subject: &Subject) -> Vec<Skip> {
-        let (model, outfit) = (&subject.model, &subject.outfit);
+    pub fn unmet(&self, dut: &Dut) -> Vec<Skip> {
+        let (model, equipment) = (&dut.model, &dut.equipment);
         let mut skips = Vec::new();
         if !self.models.is_empty() && !self.models.iter().any(|name| name.trim().eq_ignore_ascii_case(&model.name)) {
             skips.push(Skip::Model(format!("is not for {}", model.name)));
         }
-        skips.extend(self.commands.iter().filter_map(|name| Skip::of_command(&name.to_lowercase(), subject)));
-        skips.extend(self.link.and_then(|link| Skip::of_link(link, subject)));
+        skips.extend(self.commands.iter().filter_map(|name| Skip::of_command(&name.to_lowercase(), dut)));
+        skips.extend(self.link.and_then(|link| Skip::of_link(link, dut)));
         if let Some(range) =
-            self.firmware.as_ref().filter(|range| subject.firmware_is_known && !range.contains(subject.firmware))
+            self.firmware.as_ref().filter(|range| dut.firmware_is_known && !range.contains(dut.firmware))
         {
             skips.push(Skip::Firmware(format!("needs firmware {range}")));
         }
         skips.extend(
-            self.fixtures.iter().filter(|fixture| !outfit.has(**fixture, model)).map(|fixture| Skip::Fixture(*fixture)),
+            self.fixtures
+                .iter()
+                .filter(|fixture| !equipment.has(**fixture, model))
+                .map(|fixture| Skip::Fixture(*fixture)),
         );
-        let withheld = self.allow.iter().filter(|permission| !subject.permits.has(**permission));
+        let withheld = self.allow.iter().filter(|permission| !dut.permits.has(**permission));
         skips.extend(withheld.map(|permission| Skip::Permission(*permission, String::new())));
         skips
     }

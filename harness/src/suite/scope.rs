@@ -1,6 +1,6 @@
 //! What the names in a case's expressions stand for.
 
-use super::{Subject, Suite};
+use super::{Dut, Suite};
 use crate::{
     expr::{Names, Value},
     source::Flaw,
@@ -12,7 +12,7 @@ const MAX_DEPTH: usize = 8;
 const MAX_LOOKUPS: usize = 1000;
 
 pub struct Scope<'a> {
-    pub subject: &'a Subject,
+    pub dut: &'a Dut,
     suite: &'a Suite,
     /// Parameters, loop variables and captures; a later one hides an earlier.
     locals: Vec<(String, Value)>,
@@ -21,8 +21,8 @@ pub struct Scope<'a> {
 }
 
 impl<'a> Scope<'a> {
-    pub fn new(subject: &'a Subject, suite: &'a Suite, parameters: &[(String, Value)]) -> Self {
-        Self { subject, suite, locals: parameters.into(), depth: Cell::new(0), lookups: Cell::new(0) }
+    pub fn new(dut: &'a Dut, suite: &'a Suite, parameters: &[(String, Value)]) -> Self {
+        Self { dut, suite, locals: parameters.into(), depth: Cell::new(0), lookups: Cell::new(0) }
     }
 
     pub fn suite(&self) -> &'a Suite {
@@ -63,7 +63,7 @@ impl Names for Scope<'_> {
             self.depth.set(depth);
             return value;
         }
-        let given = [&self.subject.values, &self.subject.model.values];
+        let given = [&self.dut.values, &self.dut.model.values];
         given.iter().find_map(|values| (*values).get(name).cloned()).ok_or_else(|| {
             let included = self.suite.libraries.iter().flat_map(|library| library.values().keys());
             let own = self.locals.iter().map(|(known, _)| known).chain(self.suite.file.values.keys()).chain(included);

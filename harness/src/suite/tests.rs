@@ -1,9 +1,9 @@
 use super::{coverage::*, *};
 use crate::{
     guard::{Access, Permits},
-    rig::Outfit,
+    rig::Equipment,
     source::Source,
-    testing::{BUILT_IN, CATALOG, cases, seeded, subject, suite},
+    testing::{BUILT_IN, CATALOG, cases, dut, seeded, suite},
     units::{Firmware, LinkKind::*},
 };
 use proptest::prelude::*;
@@ -109,7 +109,7 @@ fn tables_expand_in_order_and_name_their_rows() {
         name = "{word}"
         each = [{ word = "a" }, { word = "b" }]
         steps = [{ silence = "1ms" }]"#;
-    let plan = Plan::new(&[suite(body)], &subject("LK204-25", Serial, Permits::default())).unwrap();
+    let plan = Plan::new(&[suite(body)], &dut("LK204-25", Serial, Permits::default())).unwrap();
     let ids = Vec::from_iter(plan.cases.iter().map(|case| case.id.as_str()));
     assert_eq!(
         ids,
@@ -125,15 +125,15 @@ fn two_cases_cannot_share_an_id() {
 
 #[test]
 fn what_a_case_needs_is_read_from_its_steps_and_its_requirements() {
-    let old_usb = Subject::new(
+    let old_usb = Dut::new(
         crate::testing::model("LK204-24-USB"),
         Some(Firmware(0x10)),
-        Outfit::bare(Serial),
+        Equipment::bare(Serial),
         Permits::default(),
         Access::factory(Serial),
     );
-    let over_i2c = subject("LCD0821", I2c, Permits::default());
-    for (subject, requires, steps, reason) in [
+    let over_i2c = dut("LCD0821", I2c, Permits::default());
+    for (dut, requires, steps, reason) in [
         (&old_usb, "", r#"{ command = "set-pwm-frequency", index = 1 }"#, "set-pwm-frequency needs firmware 1.1"),
         (&old_usb, "", r#"{ send = "FE C4 01" }"#, "set-pwm-frequency needs firmware 1.1"),
         (&old_usb, r#"firmware = ">=2.0""#, "{ wait = \"1ms\" }", "needs firmware >=2.0"),
@@ -156,7 +156,7 @@ fn what_a_case_needs_is_read_from_its_steps_and_its_requirements() {
     ] {
         let body =
             format!("[[case]]\nname = \"c\"\nrequires = {{ {requires} }}\nsteps = [{steps}, {{ silence = \"1ms\" }}]");
-        assert_eq!(Plan::new(&[suite(&body)], subject).unwrap().cases[0].skip_reason().as_deref(), Some(reason));
+        assert_eq!(Plan::new(&[suite(&body)], dut).unwrap().cases[0].skip_reason().as_deref(), Some(reason));
     }
 }
 
@@ -173,9 +173,9 @@ fn the_built_in_suites_fit_every_model() {
 fn every_command_and_every_testable_claim_has_a_case() {
     for model in CATALOG.models() {
         let on = |link| {
-            let subject =
-                Subject::new(model.clone(), None, Outfit::complete(link), Permits::everything(), Access::factory(link));
-            Coverage::of(&Plan::new(&BUILT_IN, &subject).unwrap(), &subject)
+            let dut =
+                Dut::new(model.clone(), None, Equipment::complete(link), Permits::everything(), Access::factory(link));
+            Coverage::of(&Plan::new(&BUILT_IN, &dut).unwrap(), &dut)
         };
         let by_link = Vec::from_iter(model.links().iter().copied().map(on));
         let mut unchecked = Vec::new();
@@ -194,8 +194,8 @@ fn every_command_and_every_testable_claim_has_a_case() {
 
 #[test]
 fn coverage_says_what_a_bare_cable_cannot_check() {
-    let subject = subject("LK204-25", Serial, Permits::default());
-    let coverage = Coverage::of(&Plan::new(&BUILT_IN, &subject).unwrap(), &subject);
+    let dut = dut("LK204-25", Serial, Permits::default());
+    let coverage = Coverage::of(&Plan::new(&BUILT_IN, &dut).unwrap(), &dut);
     let command = coverage.commands.iter().find(|command| command.name == "set-cursor").unwrap();
     assert_eq!(
         (command.framing.both.cases.len(), command.effect.why_not.as_deref()),
@@ -203,7 +203,7 @@ fn coverage_says_what_a_bare_cable_cannot_check() {
     );
     let search = coverage.commands.iter().find(|command| command.name == "one-wire-search").unwrap();
     assert_eq!(search.effect.why_not.as_deref(), Some("needs the fixture `sensors`"));
-    let alone = Coverage::of(&Plan::new(&BUILT_IN[..1], &subject).unwrap(), &subject);
+    let alone = Coverage::of(&Plan::new(&BUILT_IN[..1], &dut).unwrap(), &dut);
     assert_eq!(alone.claims[0].cover.why_not.as_deref(), Some(NO_CASE));
 }
 

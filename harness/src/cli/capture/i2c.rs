@@ -5,7 +5,7 @@ use crate::{
     capture::i2c::{self, Gap},
     measure::{Measurement, stats::quantile},
     model::{Commentary, Model},
-    report::{printable, terminal::say},
+    print::{printable, say},
     source::Flaw,
     units::{I2cAddress, Time, count},
 };

@@ -8,7 +8,7 @@ use super::{
     exit::{Exit, Failure},
     target::ModelFiles,
 };
-use crate::{capture::Capture, model::Model, report::printable, source::Flaw};
+use crate::{capture::Capture, model::Model, print::printable, source::Flaw};
 use std::{path::PathBuf, sync::Arc};
 
 #[derive(clap::Subcommand)]

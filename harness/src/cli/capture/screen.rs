@@ -6,7 +6,7 @@ use crate::{
         Capture,
         hd44780::{self, Bus, Controller},
     },
-    report::terminal::{complain, say},
+    print::{complain, say},
     source::Flaw,
     units::{cells, on_off},
 };

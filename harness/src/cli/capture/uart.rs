@@ -5,7 +5,7 @@ use crate::{
     capture::uart,
     measure::Measurement,
     model::Commentary,
-    report::terminal::{complain, say},
+    print::{complain, say},
     source::Flaw,
     units::{Baud, count, hex},
 };

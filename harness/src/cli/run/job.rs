@@ -2,23 +2,26 @@
 
 use super::{Args, saver::Saver};
 use crate::{
-    case_ids::CaseIds,
-    cli::{exit::Failure, recover, unit::Unit},
-    filter::{Filter, Filtered},
+    cli::{exit::Failure, recover, unit::Target},
     golden::{self, Goldens, Store},
     interrupt::Interrupt,
     model::{Catalog, Commentary, Model},
-    names,
+    print::{complain, printable, say},
     reach::{self, Shortfall},
     record::{self, CaseRecord, GoldenStatus, Happening, MemoryRecord, ModuleRecord, Record, SuiteRecord, Verdict},
     report::{
-        RunFolder, printable,
-        terminal::{Board, View, complain, say},
+        RunFolder,
+        terminal::{Board, View},
     },
     requirements::{Attendance, Requirements},
     rig::RigError,
-    runner::{self, Identity, Options, Progress, Station},
-    suite::{Plan, Subject, Suite},
+    runner::{self, Connection, Identity, Options, Progress},
+    source::names,
+    suite::{
+        Dut, Plan, Suite,
+        case_ids::CaseIds,
+        filter::{Filter, Filtered},
+    },
     units::count,
     waivers::Waivers,
     whole_run::{Share, WholeRun},
@@ -75,22 +78,22 @@ fn left_out_by_the_profile(record: &Record) -> Option<String> {
 
 impl Job<'_> {
     /// Gives notes for the record too.
-    fn connect(&self, console: &Console, unit: &Unit) -> Result<(Station, Identity, Vec<String>), RigError> {
+    fn connect(&self, console: &Console, target: &Target) -> Result<(Connection, Identity, Vec<String>), RigError> {
         let tell = |cause: &str| console.board.aside(|| complain("waiting", cause));
-        let mut station = unit.open_when_free(self.args.wait, &console.interrupt, tell)?;
-        let mut notes = recover::apply_pending(unit, &mut station, self.catalog)?.lines;
-        notes.extend(unit.lacks_its_operator().then(|| "there is no terminal, so the operator was not asked".into()));
-        notes.extend(station.claim.news().into_iter().chain(unit.alterations.clone()));
-        let identity = unit.meet(&mut station, self.catalog)?;
-        Ok((station, identity, notes))
+        let mut connection = target.open_when_free(self.args.wait, &console.interrupt, tell)?;
+        let mut notes = recover::apply_pending(target, &mut connection, self.catalog)?.lines;
+        notes.extend(target.lacks_its_operator().then(|| "there is no terminal, so the operator was not asked".into()));
+        notes.extend(connection.reservation.news().into_iter().chain(target.alterations.clone()));
+        let identity = target.meet(&mut connection, self.catalog)?;
+        Ok((connection, identity, notes))
     }
 
     /// Without a report, a dead slot would be missing from a rack's results, and those would look clean.
-    fn report_dead(&self, board: &Board, unit: &Unit, error: &RigError) {
-        let Some(module) = unit.describe_unreached() else { return };
-        let mut record = self.blank_record(module, unit, Vec::new());
+    fn report_dead(&self, board: &Board, target: &Target, error: &RigError) {
+        let Some(module) = target.describe_unreached() else { return };
+        let mut record = self.blank_record(module, target, Vec::new());
         record.errors.push(error.to_string());
-        record.coverage = Some(unit.model.as_deref().map(reach::nothing_of).unwrap_or_default());
+        record.coverage = Some(target.model.as_deref().map(reach::nothing_of).unwrap_or_default());
         record.unmet = record.required.iter().map(|option| format!("{option}: the module was not reached")).collect();
         let written = RunFolder::create(&self.args.reports, &record).and_then(|it| it.write(&record).map(|()| it));
         board.aside(|| match written {
@@ -101,7 +104,7 @@ impl Job<'_> {
         });
     }
 
-    fn blank_record(&self, module: ModuleRecord, unit: &Unit, notes: Vec<String>) -> Record {
+    fn blank_record(&self, module: ModuleRecord, target: &Target, notes: Vec<String>) -> Record {
         let describe = |suite: &Arc<Suite>| SuiteRecord {
             name: suite.name().into(),
             file: if suite.is_built_in { SuiteRecord::BUILT_IN.into() } else { suite.source.name.clone() },
@@ -116,7 +119,7 @@ impl Job<'_> {
             complete: false,
             module: ModuleRecord { label: self.args.label.clone(), ..module },
             coverage: None,
-            allow: self.args.selection.permits(unit).granted,
+            allow: self.args.selection.permits(target).granted,
             strict: self.args.strict,
             golden_folder: self.args.golden.as_ref().map(|folder| folder.display().to_string()),
             suites: self.suites.iter().map(describe).collect(),
@@ -138,9 +141,15 @@ impl Job<'_> {
     }
 
     /// Lets go of the rig, and reports a run that was given up before its first case.
-    fn give_up(&self, board: &Board, place: usize, station: Station, mut record: Record) -> Result<Finished, Failure> {
-        record.seconds = station.wire.now().as_secs_f64();
-        record.errors.extend(station.close().err().map(|error| error.to_string()));
+    fn give_up(
+        &self,
+        board: &Board,
+        place: usize,
+        connection: Connection,
+        mut record: Record,
+    ) -> Result<Finished, Failure> {
+        record.seconds = connection.wire.now().as_secs_f64();
+        record.errors.extend(connection.close().err().map(|error| error.to_string()));
         let view = View::start(board, place, &record.module, 0);
         let folder = RunFolder::create(&self.args.reports, &record).map_err(|error| self.unwritable(error))?;
         record.errors.extend(folder.write(&record).err().map(|error| self.unwritable(error).to_string()));
@@ -149,17 +158,17 @@ impl Job<'_> {
     }
 
     /// Adds to the record what its cases together show: the causes of its reach, unmet requirements and warnings.
-    fn review(&self, record: &mut Record, subject: &Subject, cases: &Filtered) -> Share {
+    fn review(&self, record: &mut Record, dut: &Dut, cases: &Filtered) -> Share {
         if let Some(coverage) = &mut record.coverage {
-            self.shortfall.explain(coverage, subject, cases);
+            self.shortfall.explain(coverage, dut, cases);
         }
-        let attendance = Attendance::recorded(record.module.slot.as_deref(), subject, cases, &record.cases);
+        let attendance = Attendance::recorded(record.module.slot.as_deref(), dut, cases, &record.cases);
         record.unmet = self.requirements.unmet_by(&attendance);
         record.unneeded_waivers = self.waivers.unneeded(record);
-        let ids = CaseIds::new(self.suites, subject, cases);
+        let ids = CaseIds::new(self.suites, dut, cases);
         let mut warnings = ids.look_alikes();
         warnings.extend(golden::warnings(&Store::new(self.args.golden.as_deref(), &record.module), record, &ids));
-        warnings.extend(self.waivers.miswritten(subject, &ids));
+        warnings.extend(self.waivers.miswritten(dut, &ids));
         warnings.extend(self.waivers.unmatched_failures(record));
         warnings.extend(self.requirements.lacks_a_baseline(&attendance));
         warnings.extend(left_out_by_the_profile(record));
@@ -172,40 +181,40 @@ impl Job<'_> {
     }
 
     /// `place` is its index among the modules of the run.
-    pub fn run(&self, console: &Console, unit: &Unit, place: usize) -> Result<Finished, Failure> {
+    pub fn run(&self, console: &Console, target: &Target, place: usize) -> Result<Finished, Failure> {
         let Console { interrupt, board } = console;
-        let (mut station, identity, notes) =
-            self.connect(console, unit).inspect_err(|error| self.report_dead(board, unit, error))?;
+        let (mut connection, identity, notes) =
+            self.connect(console, target).inspect_err(|error| self.report_dead(board, target, error))?;
         let args = self.args;
-        let mut record = self.blank_record(unit.describe(&station, &identity), unit, notes);
+        let mut record = self.blank_record(target.describe(&connection, &identity), target, notes);
         record.coverage = Some(reach::nothing_of(&identity.model));
         if let Some(unmet) = self.requirements.wrong_firmware(identity.firmware) {
             record.unmet.push(unmet);
-            return self.give_up(board, place, station, record);
+            return self.give_up(board, place, connection, record);
         }
-        let subject = station.subject(&identity, args.selection.permits(unit));
-        let cases = self.filter.apply(Plan::new(self.suites, &subject)?);
+        let dut = connection.dut(&identity, args.selection.permits(target));
+        let cases = self.filter.apply(Plan::new(self.suites, &dut)?);
         let plan = &cases.plan;
         let store = Store::new(args.golden.as_deref(), &record.module);
         let goldens = Goldens::load(&store, self.suites.iter().map(|suite| (suite.name(), suite.is_built_in)))?;
         let unwritable = |error| self.unwritable(error);
         let folder = RunFolder::create(&args.reports, &record).map_err(unwritable)?;
 
-        let mut saver = Saver::start(&folder, &record, unit.is_emulated()).map_err(unwritable)?;
+        let mut saver = Saver::start(&folder, &record, target.is_emulated()).map_err(unwritable)?;
         if args.vcd {
             let file = std::fs::File::create(folder.path().join("bus.vcd"));
-            file.and_then(|file| station.wire.draw_into(file)).map_err(unwritable)?;
+            file.and_then(|file| connection.wire.draw_into(file)).map_err(unwritable)?;
         }
 
         let view = View::start(board, place, &record.module, plan.cases.len());
         let options = Options {
             repeat: args.repeat,
-            budget: args.budget(unit),
-            journals: unit.journals(),
+            budget: args.budget(target),
+            journals: target.journals(),
             interrupt: interrupt.clone(),
         };
         let mut suite_start = 0;
-        let ending = runner::run(&mut station, (&subject, &identity), plan, &options, &mut |progress| match progress {
+        let ending = runner::run(&mut connection, (&dut, &identity), plan, &options, &mut |progress| match progress {
             Progress::Starting(id) => {
                 let once = plan.cases[record.cases.len()].cost.time;
                 saver.before_case(&record, once.saturating_mul(args.repeat.try_into().unwrap_or(u32::MAX)));
@@ -214,7 +223,7 @@ impl Job<'_> {
             Progress::Finished(mut case) => {
                 goldens.judge(&mut case, args.strict);
                 self.waivers.apply(&record.module, &mut case);
-                explain(&mut case, &subject.model);
+                explain(&mut case, &dut.model);
                 if let Some((coverage, planned)) = record.coverage.as_mut().zip(plan.cases.get(record.cases.len())) {
                     reach::credit(coverage, planned, case.verdict);
                 }
@@ -234,12 +243,12 @@ impl Job<'_> {
         record.memory = ending.memory;
         record.opening = ending.opening;
         // Virtual time stands still while the harness works, and would flatter it.
-        record.time = (!unit.is_emulated()).then(|| station.wire.meter.totals());
-        record.seconds = station.wire.now().as_secs_f64();
-        let drawn = station.wire.waveform.take().map_or(Ok(()), |waveform| waveform.finish());
+        record.time = (!target.is_emulated()).then(|| connection.wire.meter.totals());
+        record.seconds = connection.wire.now().as_secs_f64();
+        let drawn = connection.wire.waveform.take().map_or(Ok(()), |waveform| waveform.finish());
         record.errors.extend(drawn.err().map(|error| unwritable(error).to_string()));
-        record.errors.extend(station.close().err().map(|error| error.to_string()));
-        let share = self.review(&mut record, &subject, &cases);
+        record.errors.extend(connection.close().err().map(|error| error.to_string()));
+        let share = self.review(&mut record, &dut, &cases);
         record.errors.extend(folder.write(&record).err().map(|error| unwritable(error).to_string()));
         view.finish(&record, folder.path());
         Ok(Finished { record, folder, share: Some(share) })

@@ -8,14 +8,15 @@ mod turns;
 use super::{
     exit::{Exit, Failure},
     selection::Selection,
-    target::Target,
-    unit::Unit,
+    target::TargetArgs,
+    unit::Target,
 };
 use crate::{
     interrupt::Interrupt,
+    print::{complain, say},
     reach::Shortfall,
     report::{
-        terminal::{Board, Detail, Layout, complain, findings, say},
+        terminal::{Board, Detail, Layout, findings},
         text,
     },
     requirements::Requirements,
@@ -78,7 +79,7 @@ pub struct Args {
     #[arg(short, long)]
     verbose: bool,
     #[command(flatten)]
-    target: Target,
+    target: TargetArgs,
 }
 
 fn parse_label(text: &str) -> Result<String, String> {
@@ -90,8 +91,8 @@ fn parse_label(text: &str) -> Result<String, String> {
 pub fn main(mut args: Args) -> Result<Exit, Failure> {
     args.selection.reclaim_from(&mut args.target);
     let catalog = args.target.files.catalog()?;
-    let units = args.target.units(&catalog)?;
-    args.selection.check_units(&units)?;
+    let targets = args.target.targets(&catalog)?;
+    args.selection.check_targets(&targets)?;
     let suites = args.selection.load(&catalog)?;
     let waivers = Waivers::read(&args.waivers, &catalog)?;
     let requirements = Requirements::read(&args.require, &args.baseline, args.expect_firmware, &suites)?;
@@ -104,27 +105,30 @@ pub fn main(mut args: Args) -> Result<Exit, Failure> {
         shortfall: Shortfall::new(&suites, &filter),
         waivers,
         requirements,
-        modules: units.len(),
+        modules: targets.len(),
     };
     if args.dry_run {
-        return on_paper::dry_run(&job, &units);
+        return on_paper::dry_run(&job, &targets);
     }
     std::fs::create_dir_all(&args.reports)
         .and_then(|()| tempfile::tempfile_in(&args.reports))
         .map_err(|error| Flaw::new(args.cannot_report(&error), "name another folder with --reports"))?;
-    let detail = match (args.verbose, units.len() > 2 && units.iter().all(Unit::is_emulated)) {
+    let detail = match (args.verbose, targets.len() > 2 && targets.iter().all(Target::is_emulated)) {
         (true, _) => Detail::Cases,
         (false, true) => Detail::Problems,
         (false, false) => Detail::Suites,
     };
-    let queues = turns::queues(&Vec::from_iter(units.iter().map(Unit::shares)));
+    let queues = turns::queues(&Vec::from_iter(targets.iter().map(Target::shares)));
     let layout = match queues.len() {
         1 => Layout::Alone,
-        _ if units.iter().all(Unit::is_emulated) => Layout::InOrder,
+        _ if targets.iter().all(Target::is_emulated) => Layout::InOrder,
         _ => Layout::AsTheyFinish,
     };
-    let console = Console { interrupt: Interrupt::install()?, board: Board::new(detail, layout) };
-    run_all(&job, &console, &units, &queues)
+    let console = Console {
+        interrupt: Interrupt::install().map_err(crate::rig::RigError::from)?,
+        board: Board::new(detail, layout),
+    };
+    run_all(&job, &console, &targets, &queues)
 }
 
 impl Args {
@@ -132,8 +136,8 @@ impl Args {
         format!("cannot write reports to {}: {error}", self.reports.display())
     }
 
-    fn budget(&self, unit: &Unit) -> Option<u64> {
-        self.nvm_budget.or((!unit.is_emulated()).then_some(DEFAULT_BUDGET))
+    fn budget(&self, target: &Target) -> Option<u64> {
+        self.nvm_budget.or((!target.is_emulated()).then_some(DEFAULT_BUDGET))
     }
 }
 
@@ -167,12 +171,12 @@ impl Outcome {
     }
 }
 
-fn run_one(job: &Job<'_>, console: &Console, unit: &Unit, place: usize) -> Outcome {
-    match job.run(console, unit, place) {
+fn run_one(job: &Job<'_>, console: &Console, target: &Target, place: usize) -> Outcome {
+    match job.run(console, target, place) {
         Ok(finished) => Outcome::Finished(Box::new(finished)),
         Err(failure) => Outcome::Stopped {
-            exit: console.board.aside(|| failure.of(unit.slot()).report()),
-            is_restored: unit.journals().is_none_or(|journals| journals.pending().is_empty()),
+            exit: console.board.aside(|| failure.of(target.slot()).report()),
+            is_restored: target.journals().is_none_or(|journals| journals.pending().is_empty()),
         },
     }
 }
@@ -201,10 +205,10 @@ fn conclude(job: &Job<'_>, outcomes: &mut [Outcome]) {
     }
 }
 
-fn run_all(job: &Job<'_>, console: &Console, units: &[Unit], queues: &[Vec<usize>]) -> Result<Exit, Failure> {
+fn run_all(job: &Job<'_>, console: &Console, targets: &[Target], queues: &[Vec<usize>]) -> Result<Exit, Failure> {
     let in_turn = |queue: &Vec<usize>| {
         let begun = queue.iter().take_while(|_| !console.interrupt.is_raised());
-        Vec::from_iter(begun.map(|index| run_one(job, console, &units[*index], *index)))
+        Vec::from_iter(begun.map(|index| run_one(job, console, &targets[*index], *index)))
     };
     let mut outcomes = match queues {
         [only] => in_turn(only),
@@ -215,15 +219,15 @@ fn run_all(job: &Job<'_>, console: &Console, units: &[Unit], queues: &[Vec<usize
         }),
     };
     console.board.flush();
-    if units.len() > 1 {
+    if targets.len() > 1 {
         conclude(job, &mut outcomes);
     }
     let records = Vec::from_iter(outcomes.iter().filter_map(Outcome::finished).map(|finished| &finished.record));
-    if units.len() > 1 {
+    if targets.len() > 1 {
         let good = outcomes.iter().filter(|it| it.exit() == Exit::Passed).count();
-        let emulated = if units.iter().all(Unit::is_emulated) { ", all emulated" } else { "" };
+        let emulated = if targets.iter().all(Target::is_emulated) { ", all emulated" } else { "" };
         let partial = text::partial_passes(records.iter().filter(|record| record.is_partial_pass()).count());
-        say(format!("{good} of {} without a problem{emulated}{partial}", count(units.len(), "run")));
+        say(format!("{good} of {} without a problem{emulated}{partial}", count(targets.len(), "run")));
     }
     let worst = outcomes.iter().map(Outcome::exit).max().unwrap_or(Exit::Passed);
     match console.interrupt.exit_code() {

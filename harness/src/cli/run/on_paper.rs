@@ -2,25 +2,26 @@
 
 use super::job::Job;
 use crate::{
-    case_ids::CaseIds,
     cli::{
         dry_run,
         exit::{Exit, Failure},
-        unit::Unit,
+        unit::Target,
     },
-    golden, reach,
+    golden,
+    print::say,
+    reach,
     record::Verdict,
-    report::terminal::{findings, say},
+    report::terminal::findings,
     requirements::Attendance,
-    suite::Plan,
+    suite::{Plan, case_ids::CaseIds},
     whole_run::{Share, WholeRun},
 };
 
-pub fn dry_run(job: &Job<'_>, units: &[Unit]) -> Result<Exit, Failure> {
+pub fn dry_run(job: &Job<'_>, targets: &[Target]) -> Result<Exit, Failure> {
     let mut exit = Exit::Passed;
     let mut shares = Vec::new();
-    for unit in units {
-        let (share, its_exit) = show(job, unit)?;
+    for target in targets {
+        let (share, its_exit) = show(job, target)?;
         shares.push(share);
         exit = exit.max(its_exit);
     }
@@ -32,28 +33,28 @@ pub fn dry_run(job: &Job<'_>, units: &[Unit]) -> Result<Exit, Failure> {
     Ok(if whole.unmet.is_empty() { exit } else { Exit::Rig })
 }
 
-fn show(job: &Job<'_>, unit: &Unit) -> Result<(Share, Exit), Failure> {
+fn show(job: &Job<'_>, target: &Target) -> Result<(Share, Exit), Failure> {
     let Job { args, requirements, .. } = job;
-    let subject = args.selection.subject_on_paper(unit, job.catalog).map_err(|failure| failure.of(unit.slot()))?;
-    let cases = job.filter.apply(Plan::new(job.suites, &subject)?);
-    let mut coverage = reach::nothing_of(&subject.model);
+    let dut = args.selection.dut_on_paper(target, job.catalog).map_err(|failure| failure.of(target.slot()))?;
+    let cases = job.filter.apply(Plan::new(job.suites, &dut)?);
+    let mut coverage = reach::nothing_of(&dut.model);
     for case in cases.plan.runnable() {
         reach::credit(&mut coverage, case, Verdict::Pass);
     }
-    job.shortfall.explain(&mut coverage, &subject, &cases);
-    dry_run::print(unit, &subject, &cases.plan, args.repeat, args.budget(unit));
+    job.shortfall.explain(&mut coverage, &dut, &cases);
+    dry_run::print(target, &dut, &cases.plan, args.repeat, args.budget(target));
     dry_run::print_reach(&coverage);
 
-    let attendance = Attendance::planned(unit.slot(), &subject, &cases);
+    let attendance = Attendance::planned(target.slot(), &dut, &cases);
     let mut unmet = requirements.unmet_by(&attendance);
-    match subject.known_firmware() {
+    match dut.known_firmware() {
         Some(firmware) => unmet.extend(requirements.wrong_firmware(firmware)),
         None if requirements.expects_a_firmware() => say("  the module was not asked, so its firmware is not checked"),
         None => {}
     }
-    let ids = CaseIds::new(job.suites, &subject, &cases);
+    let ids = CaseIds::new(job.suites, &dut, &cases);
     let mut warnings = ids.look_alikes();
-    warnings.extend(job.waivers.miswritten(&subject, &ids));
+    warnings.extend(job.waivers.miswritten(&dut, &ids));
     warnings.extend(requirements.lacks_a_baseline(&attendance));
     for line in findings(&warnings, &unmet) {
         say(format!("  {line}"));

@@ -1,21 +1,14 @@
 //! Requests to a running `orbitest emulate`: one line in, and `ok` or `error` with one line of text back.
-//!
-//! The socket is in the abstract namespace, named after the pseudo-terminal, so it dies with the emulator.
 
 use super::picture;
 use crate::{
     emulator::Module,
+    rig::emulator_socket::address_of,
     units::{hex, ms},
 };
 use std::{
     io::{self, BufRead, BufReader, Write},
-    os::{
-        linux::net::SocketAddrExt,
-        unix::{
-            fs::MetadataExt,
-            net::{SocketAddr, UnixStream},
-        },
-    },
+    os::unix::net::UnixStream,
     path::Path,
     time::Duration,
 };
@@ -23,16 +16,6 @@ use std::{
 pub const REQUESTS: &str = "press ROW COLUMN, release ROW COLUMN, power on|off|cycle, override on|off, sensors on|off, \
                             screen, status, i2c-write ADDRESS BYTES, i2c-read ADDRESS COUNT";
 const ANSWER_TIMEOUT: Duration = ms(10_000);
-
-pub(super) fn address_of(port: &Path) -> io::Result<SocketAddr> {
-    let node = std::fs::metadata(port)?;
-    SocketAddr::from_abstract_name(format!("orbitest-emulator-{}-{}", node.dev(), node.rdev()))
-}
-
-/// Whether `orbitest emulate` is serving this port.
-pub fn is_emulator(port: &Path) -> bool {
-    address_of(port).and_then(|address| UnixStream::connect_addr(&address)).is_ok()
-}
 
 /// Sends one request to the emulator behind `port`, and gives its answer or its complaint.
 pub fn request(port: &Path, line: &str) -> io::Result<Result<String, String>> {

@@ -1,7 +1,6 @@
 //! The pseudo-terminal that stands in for the module's serial port.
 
-use super::control;
-use crate::emulator::Module;
+use crate::{emulator::Module, rig::emulator_socket};
 use rustix::{
     fs::{Mode, OFlags},
     pty::{self, OpenptFlags},
@@ -47,8 +46,9 @@ impl Pty {
 
     /// Makes `path` point to the device. Only a link that a dead emulator left behind is replaced.
     pub fn link_from(&mut self, path: &Path) -> io::Result<()> {
-        let left_behind =
-            |target: PathBuf| target == self.device || target.starts_with("/dev/pts") && !control::is_emulator(path);
+        let left_behind = |target: PathBuf| {
+            target == self.device || target.starts_with("/dev/pts") && !emulator_socket::is_emulator(path)
+        };
         if fs::read_link(path).is_ok_and(left_behind) {
             fs::remove_file(path)?;
         }

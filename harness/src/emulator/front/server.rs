@@ -4,6 +4,7 @@ use super::{control, panel::Panel, pty::Pty};
 use crate::{
     emulator::{Build, Module},
     interrupt::Interrupt,
+    rig::emulator_socket,
     units::ms,
 };
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -51,7 +52,7 @@ fn is_trusted(stream: &UnixStream) -> bool {
 /// Serves a module at `link` until a signal comes. `ready` is given the device behind the link.
 pub fn serve(build: Build, link: &Path, interrupt: &Interrupt, ready: impl FnOnce(&Path)) -> io::Result<()> {
     let mut pty = Pty::open()?;
-    let listener = UnixListener::bind_addr(&control::address_of(&pty.device)?)?;
+    let listener = UnixListener::bind_addr(&emulator_socket::address_of(&pty.device)?)?;
     listener.set_nonblocking(true)?;
     pty.link_from(link)?;
     ready(&pty.device);

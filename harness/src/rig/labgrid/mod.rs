@@ -11,7 +11,7 @@ use super::{RigError, Switch, lock::Lock};
 use crate::{
     files::{self, Survives},
     interrupt::{self, LastAct},
-    report::terminal::complain,
+    print::complain,
 };
 use client::Asked;
 use std::{

@@ -62,7 +62,7 @@ fn fits(slot: &Slot, earlier: &[Slot]) -> Result<(), Flaw> {
         for (module, neighbour) in [(slot, other), (other, slot)] {
             if let (Port::I2c { bus, address }, Port::I2c { bus: other_bus, .. }) = (&module.port, &neighbour.port)
                 && bus == other_bus
-                && neighbour.outfit.free_addresses.contains(address)
+                && neighbour.equipment.free_addresses.contains(address)
             {
                 return Err(Flaw::new(
                     format!("address {address} is listed as free, but a module has it"),

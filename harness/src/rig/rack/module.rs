@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     model::Catalog,
-    rig::{AsFound, Bus, Fixture, Port, Slot, fixture::Duties, operator, wiring::Wiring},
+    rig::{AsFound, Bus, Fixture, Port, Slot, fixture::OperatorTasks, operator, wiring::Wiring},
     source::{At, Flaw},
     units::{Baud, I2cAddress},
 };
@@ -93,9 +93,9 @@ impl I2cFile {
             }
             slot.hertz = clock.value;
         }
-        slot.outfit.free_addresses = self.free.clone();
-        slot.outfit.fixtures.extend(matches!(bus, Bus::BitBang { .. }).then_some(Fixture::BitBang));
-        slot.outfit.fixtures.extend(self.free_general_call.then_some(Fixture::FreeGeneralCall));
+        slot.equipment.free_addresses = self.free.clone();
+        slot.equipment.fixtures.extend(matches!(bus, Bus::BitBang { .. }).then_some(Fixture::BitBang));
+        slot.equipment.fixtures.extend(self.free_general_call.then_some(Fixture::FreeGeneralCall));
         Ok(slot)
     }
 }
@@ -107,7 +107,7 @@ impl SerialFile {
             if !(0.0..=10.0).contains(&error.value) {
                 return Err(Flaw::new("no usable adapter has this error", "give 0 to 10, in per cent").at(error.span()));
             }
-            slot.outfit.rate_error = Some(error.value / 100.0);
+            slot.equipment.rate_error = Some(error.value / 100.0);
         }
         Ok(slot)
     }
@@ -131,13 +131,13 @@ impl ModuleFile {
             slot.model = Some(catalog.named(name).map_err(|flaw| flaw.at(name.span()))?.name.clone());
         }
         let switch = |file: &Option<SwitchFile>| file.as_ref().map(|file| file.switch(folder)).transpose();
-        let asked = Duties {
+        let asked = OperatorTasks {
             screen: self.screen.as_ref().is_some_and(ScreenFile::is_operator),
             outputs: self.outputs.as_ref().is_some_and(OutputsFile::is_operator),
         };
         slot.lacks_its_operator = (asked.screen || asked.outputs) && !operator::is_present();
         slot.wiring = Wiring {
-            operator: if slot.lacks_its_operator { Duties::default() } else { asked },
+            operator: if slot.lacks_its_operator { OperatorTasks::default() } else { asked },
             analyser: self.analyser.as_ref().map(|analyser| analyser.probes(folder)).transpose()?,
             screen: self.screen.as_ref().map(|screen| screen.hook(folder)).transpose()?.flatten(),
             keys: self.keys.as_ref().map(|keys| keys.wiring(folder, self.serial.is_some())).transpose()?,
@@ -149,15 +149,15 @@ impl ModuleFile {
             tap: self.tap.as_ref().map(TapFile::pin),
             place: self.labgrid.as_ref().map(|it| it.place(folder)).transpose()?,
         };
-        let outfit = &mut slot.outfit;
-        outfit.as_found = self.as_found;
-        outfit.keys = self.keys.as_ref().and_then(KeysFile::wired);
+        let equipment = &mut slot.equipment;
+        equipment.as_found = self.as_found;
+        equipment.keys = self.keys.as_ref().and_then(KeysFile::wired);
         let Wiring { outputs, operator, analyser, screen, .. } = &slot.wiring;
-        outfit.outputs = (!outputs.is_empty()).then(|| outputs.keys().copied().collect());
+        equipment.outputs = (!outputs.is_empty()).then(|| outputs.keys().copied().collect());
         let follows_display = analyser.as_ref().is_some_and(|probes| probes.display.is_some());
         let has_tap = self.tap.is_some() || analyser.as_ref().is_some_and(|probes| probes.tx.is_some());
-        outfit.fans = self.fans.clone();
-        outfit.sensors = self.one_wire.as_ref().and_then(|bus| bus.sensors);
+        equipment.fans = self.fans.clone();
+        equipment.sensors = self.one_wire.as_ref().and_then(|bus| bus.sensors);
         let fitted = self.one_wire.as_ref().map(|bus| bus.fitted.unwrap_or(true));
         let present = [
             (Fixture::Keys, self.keys.is_some()),
@@ -174,9 +174,9 @@ impl ModuleFile {
             (Fixture::Fans, self.fans.as_ref().is_some_and(|fans| !fans.is_empty())),
             (Fixture::OneWire, fitted == Some(true)),
             (Fixture::NoOneWire, fitted == Some(false)),
-            (Fixture::Sensors, outfit.sensors > Some(0)),
+            (Fixture::Sensors, equipment.sensors > Some(0)),
         ];
-        outfit.fixtures.extend(present.into_iter().filter_map(|(fixture, is_there)| is_there.then_some(fixture)));
+        equipment.fixtures.extend(present.into_iter().filter_map(|(fixture, is_there)| is_there.then_some(fixture)));
         Ok(slot)
     }
 }

@@ -10,7 +10,7 @@ use crate::{
     model::{Command, Role},
     rig::Fixture,
     runner::{
-        act::Performer,
+        act::StepRunner,
         fixtures::required,
         search::{PROBE, QUIET, ask},
         session::Session,
@@ -66,8 +66,8 @@ impl Session<'_> {
 
     /// The query with the longest reply that writes nothing.
     fn longest_reply(&self) -> Option<Arc<Command>> {
-        let (model, outfit) = (&self.subject.model, &self.subject.outfit);
-        let search = model.commands.get("one-wire-search").filter(|_| outfit.has(Fixture::OneWire, model));
+        let (model, equipment) = (&self.dut.model, &self.dut.equipment);
+        let search = model.commands.get("one-wire-search").filter(|_| equipment.has(Fixture::OneWire, model));
         model.with_role(Role::ReadData).or(search).cloned()
     }
 
@@ -99,7 +99,7 @@ impl Session<'_> {
     }
 
     fn rate_by_edges(&mut self) -> Result<Option<(Fit, &'static str)>, Stop> {
-        let short = self.subject.model.commands["read-module-type"].clone();
+        let short = self.dut.model.commands["read-module-type"].clone();
         if self.fixtures.analyser.as_ref().is_some_and(|analyser| analyser.probes.tx.is_some()) {
             let fit = match self.with_long_reply(|session, long| session.rate_by_analyser([long, &short]))? {
                 Some(fit) => fit,
@@ -170,17 +170,17 @@ impl Session<'_> {
                 "it answers whatever the host's rate, so there is no UART between them to measure".into(),
             ));
         };
-        let adapter_error = self.subject.outfit.rate_error.unwrap_or(baud_window::usual_adapter_error(fast.rate.high));
+        let adapter_error = self.dut.equipment.rate_error.unwrap_or(baud_window::usual_adapter_error(fast.rate.high));
         let type_byte = self.signature.last().copied().unwrap_or_default();
         Ok((baud_window::rate(&slow, &fast, type_byte, adapter_error), probes))
     }
 }
 
-impl Performer<'_, '_> {
+impl StepRunner<'_, '_> {
     pub(super) fn baud(&mut self, check: &BaudCheck) -> Result<(), Stop> {
         let session = &mut *self.session;
         let host = session.wire.place().baud_or_factory();
-        let has_tap = session.subject.outfit.has(Fixture::Tap, &session.subject.model);
+        let has_tap = session.dut.equipment.has(Fixture::Tap, &session.dut.model);
         let (rate, samples, method) = if check.method.map_or(has_tap, |method| method == BaudMethod::Edges) {
             let no_fit = || {
                 Stop::Error("the tap's edges do not match the module's replies; check its pin, and `inverted`".into())
@@ -201,7 +201,7 @@ impl Performer<'_, '_> {
             crystal / (8.0 * ticks)
         };
         let nearest = |a: &f64, b: &f64| (a - rate.value).abs().total_cmp(&(b - rate.value).abs());
-        let by_formula = session.subject.model.crystals().into_iter().map(formula).min_by(nearest);
+        let by_formula = session.dut.model.crystals().into_iter().map(formula).min_by(nearest);
         let intended =
             check.rate.map(Baud::as_f64).or(by_formula.filter(|_| check.divisor.is_some())).unwrap_or(host.as_f64());
         let measurement = |name: &str, unit, interval| Measurement::new(name, unit, interval, samples, method);

@@ -7,7 +7,7 @@ use crate::{
         stats::{error_rate, quantile},
     },
     rig::{Payload, Transfer},
-    runner::{act::Performer, stop::Stop},
+    runner::{act::StepRunner, stop::Stop},
     units::us,
 };
 use std::time::Duration;
@@ -15,7 +15,7 @@ use std::time::Duration;
 /// A clock counts as reached within this share of the one asked for.
 const NEAR_CLOCK: f64 = 0.95;
 
-impl Performer<'_, '_> {
+impl StepRunner<'_, '_> {
     pub(super) fn check_clock(&mut self, hertz: u32, trials: usize, golden: &Option<String>) -> Result<(), Stop> {
         let session = &mut *self.session;
         let (gap, wanted) = (session.wire.delays.byte, session.signature.repeat(2));

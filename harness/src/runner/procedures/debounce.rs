@@ -9,7 +9,7 @@ use crate::{
         threshold::{Prober, Trial},
     },
     rig::Key,
-    runner::{act::Performer, session::Session, stop::Stop},
+    runner::{act::StepRunner, session::Session, stop::Stop},
     suite::KeyTiming,
     units::{LinkKind, Time, hex, ms, us},
 };
@@ -76,7 +76,7 @@ impl Session<'_> {
     }
 }
 
-impl Performer<'_, '_> {
+impl StepRunner<'_, '_> {
     /// How codes are timed here, and how long the serial link holds one back.
     fn key_method(&mut self) -> Result<(&'static str, Duration), Stop> {
         Ok(match self.session.wire.kind() {

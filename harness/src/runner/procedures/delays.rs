@@ -7,7 +7,7 @@ use crate::{
         sustained::{self, Endurance},
         threshold::{Level, Prober, Sufficiency},
     },
-    runner::{act::Performer, stop::Stop},
+    runner::{act::StepRunner, stop::Stop},
     suite::Delay,
     units::{Time, count, us},
 };
@@ -39,9 +39,9 @@ fn rate_of(name: String, level: &Level) -> Measurement {
     Measurement::new(name, "%", error_rate(level.errors, level.kept), level.kept, method)
 }
 
-impl Performer<'_, '_> {
+impl StepRunner<'_, '_> {
     fn i2c_section(&self) -> String {
-        self.session.subject.model.i2c.as_ref().map_or_else(String::new, |rules| format!("§{}", rules.section))
+        self.session.dut.model.i2c.as_ref().map_or_else(String::new, |rules| format!("§{}", rules.section))
     }
 
     pub(super) fn check_delay(&mut self, delay: Delay, at: Duration, trials: usize) -> Result<(), Stop> {
@@ -111,8 +111,7 @@ impl Performer<'_, '_> {
 
     pub(super) fn shortest_delay(&mut self, delay: Delay, trials: usize) -> Result<(), Stop> {
         let (session, name) = (&mut *self.session, delay.name());
-        let documented =
-            session.subject.model.i2c.as_ref().and_then(|rules| rules.delays).map(|delays| delay.of(delays));
+        let documented = session.dut.model.i2c.as_ref().and_then(|rules| rules.delays).map(|delays| delay.of(delays));
         let usual = delay.of(session.wire.delays);
         let ceiling = 16 * usual;
         let mut found = Prober::calibrated(|gap| session.short_trial(delay, gap), usual, SHORTEST_GAP)?

@@ -10,7 +10,7 @@ use crate::{
     model::Command,
     record::Happening,
     runner::{
-        act::Performer,
+        act::StepRunner,
         search::PROBE,
         session::Session,
         stop::Stop,
@@ -33,7 +33,7 @@ impl Session<'_> {
     }
 }
 
-impl Performer<'_, '_> {
+impl StepRunner<'_, '_> {
     /// The median, the 95th percentile and the worst, and the whole distribution as a curve. The limit is on the worst.
     fn distribution(
         &mut self,

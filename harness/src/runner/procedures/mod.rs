@@ -12,7 +12,7 @@ mod transaction;
 mod trials;
 mod witness;
 
-use super::{act::Performer, quiet, stop::Stop};
+use super::{act::StepRunner, quiet, stop::Stop};
 use crate::{rig::Clock, suite::Procedure};
 use std::rc::Rc;
 
@@ -25,7 +25,7 @@ impl Drop for Urgency {
     }
 }
 
-impl Performer<'_, '_> {
+impl StepRunner<'_, '_> {
     pub fn measure(&mut self, procedure: &Procedure) -> Result<(), Stop> {
         self.session.settle()?;
         if !self.session.can_be_asked() {

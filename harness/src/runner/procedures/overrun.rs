@@ -5,7 +5,7 @@
 use crate::{
     measure::{Bracket, Interval, Measurement, first_nak},
     rig::{Payload, Refusal, Transfer, Transferred},
-    runner::{act::Performer, session::Session, stop::Stop, wire::REPLY_TIMEOUT},
+    runner::{act::StepRunner, session::Session, stop::Stop, wire::REPLY_TIMEOUT},
     suite::Load,
     units::{Time, count, ms},
 };
@@ -88,7 +88,7 @@ impl Session<'_> {
     }
 }
 
-impl Performer<'_, '_> {
+impl StepRunner<'_, '_> {
     pub(super) fn overrun(&mut self, load: Load, gap: Duration) -> Result<(), Stop> {
         let clears = if load == Load::Clears { CLEARS_PER_QUERY } else { 0 };
         let bytes = [&QUERY[..], &CLEAR.repeat(clears)].concat().repeat(QUERIES);

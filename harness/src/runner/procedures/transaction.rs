@@ -3,7 +3,7 @@
 use crate::{
     expr::Value,
     rig::{Payload, Refusal, Transfer},
-    runner::{act::Performer, stop::Stop},
+    runner::{act::StepRunner, stop::Stop},
     suite::{Ack, Transaction},
     units::hex,
 };
@@ -30,7 +30,7 @@ impl Ack {
     }
 }
 
-impl Performer<'_, '_> {
+impl StepRunner<'_, '_> {
     /// Gives the bytes read, or the number of bytes that were acknowledged; −1 where the adapter cannot tell.
     pub fn transaction(&mut self, step: &Transaction) -> Result<Value, Stop> {
         let session = &mut *self.session;
@@ -40,7 +40,7 @@ impl Performer<'_, '_> {
         let payload = step.write.as_deref().map_or(Payload::Read(step.read), Payload::Write);
         let is_hurried = session
             .guard
-            .admit_transaction(address, step)
+            .admit_transaction(&step.sent_to(address))
             .map_err(|denial| Stop::Error(format!("the guard stopped a step: {denial}")))?;
         let transfer = Transfer { gap: step.gap, ..Transfer::new(address, payload) };
         let done = match step.write.as_deref().filter(|bytes| address == own && !bytes.is_empty()) {

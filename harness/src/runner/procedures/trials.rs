@@ -104,7 +104,7 @@ impl Session<'_> {
     /// Text, and then queries. They come when the buffer is fullest, so their replies show a byte that was
     /// acknowledged and lost, and how far behind the module is.
     pub(super) fn long_trial(&mut self, delay: Delay, gap: Duration, length: usize) -> Result<Trial, Stop> {
-        let room = self.subject.model.i2c.as_ref().and_then(|rules| rules.reply_limit).unwrap_or(CLOSING_REPLIES);
+        let room = self.dut.model.i2c.as_ref().and_then(|rules| rules.reply_limit).unwrap_or(CLOSING_REPLIES);
         let signatures = (room.min(CLOSING_REPLIES) / self.signature.len()).max(1);
         let queries = SIGNATURE_QUERIES.repeat(signatures);
         let bytes = [vec![FILLER; length - queries.len()], queries].concat();

@@ -5,7 +5,7 @@ use crate::{
     model::Command,
     record::Happening,
     rig::{Analyser, Fixture, RigError},
-    runner::{act::Performer, fixtures::required, session::Session, stop::Stop},
+    runner::{act::StepRunner, fixtures::required, session::Session, stop::Stop},
     suite::{Awaited, Expectation},
 };
 
@@ -38,7 +38,7 @@ impl Session<'_> {
     }
 }
 
-impl Performer<'_, '_> {
+impl StepRunner<'_, '_> {
     /// Does `work` under the analyser, if there is one on the bus.
     pub(super) fn witnessed(&mut self, work: impl FnOnce(&mut Self) -> Result<(), Stop>) -> Result<(), Stop> {
         if self.session.fixtures.analyser.as_ref().is_none_or(|it| it.probes.i2c.is_none()) {

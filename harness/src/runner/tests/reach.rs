@@ -124,13 +124,13 @@ impl RigKind {
             Self::Bare | Self::BareWithoutWrites => Trial::bare(build),
             _ => Trial::full(build),
         };
-        let station = &mut trial.station;
+        let connection = &mut trial.connection;
         match self {
             Self::BareWithoutWrites => trial.permits = Permits::new(&[Permission::Outputs], None),
-            Self::Only(fixtures) => station.outfit.fixtures.retain(|fixture| fixtures.contains(fixture)),
+            Self::Only(fixtures) => connection.equipment.fixtures.retain(|fixture| fixtures.contains(fixture)),
             Self::TextScreen => {
-                station.outfit.fixtures.retain(|fixture| *fixture == Fixture::Screen);
-                station.fixtures.camera = station.fixtures.camera.take().map(|it| Box::new(TextOnly(it)) as _);
+                connection.equipment.fixtures.retain(|fixture| *fixture == Fixture::Screen);
+                connection.fixtures.camera = connection.fixtures.camera.take().map(|it| Box::new(TextOnly(it)) as _);
             }
             Self::Bare | Self::Full => {}
         }
@@ -254,7 +254,7 @@ fn each_case_can_fail_on_all_that_it_is_credited_with() {
 #[test]
 fn a_module_that_is_said_to_lack_the_bridge_fails_if_it_finds_a_sensor() {
     let mut trial = Trial::full(lk204(LinkKind::Serial));
-    trial.station.outfit.fixtures = [Fixture::NoOneWire].into();
+    trial.connection.equipment.fixtures = [Fixture::NoOneWire].into();
     assert!(trial.run(&built_in(&["one-wire"])).problems()[0].contains("it reports a device"));
 }
 
@@ -287,9 +287,9 @@ fn a_case_is_not_credited_with_a_command_that_it_never_sends() {
 fn framing_is_called_whole_only_if_a_missing_byte_is_caught() {
     let (build, framing) = (lk204(LinkKind::Serial), built_in(&["framing"]));
     let plan = Trial::bare(build.clone()).plan(&framing);
-    let subject = crate::testing::subject("LK204-25", LinkKind::Serial, Permits::everything());
+    let dut = crate::testing::dut("LK204-25", LinkKind::Serial, Permits::everything());
     let mut halves = Vec::new();
-    for command in crate::suite::coverage::Coverage::of(&plan, &subject).commands {
+    for command in crate::suite::coverage::Coverage::of(&plan, &dut).commands {
         if command.framing.is_half() {
             halves.push(command.bytes);
         } else if command.framing.is_whole() && command.framing.takes_no_fewer.is_some() {

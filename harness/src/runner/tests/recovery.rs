@@ -4,10 +4,10 @@ use super::harm::{UPHEAVAL, assert_as_new};
 use crate::{
     emulator::{Build, Kind, Line},
     guard::Access,
-    model::{Nvm, Role, Target},
+    model::{ActsOn, Nvm, Role},
     rig::{I2cBus, Link, Payload, RigError, Transfer, Transferred},
     runner::{
-        Applied, Journals, Search, Trouble, apply_journal, find,
+        Applied, Diagnosis, Journals, Search, apply_journal, find,
         search::{PROBE, sweep_rates},
     },
     testing::{CATALOG, Trial, assuming, cases, lk204, seeded},
@@ -23,8 +23,8 @@ use proptest::prelude::*;
 /// A module that some other program has sent these bytes to.
 fn after(build: Build, bytes: &[u8]) -> Trial {
     let mut trial = Trial::bare(build);
-    trial.station.wire.send(bytes).unwrap();
-    trial.station.wire.rest(ms(1000));
+    trial.connection.wire.send(bytes).unwrap();
+    trial.connection.wire.rest(ms(1000));
     trial
 }
 
@@ -35,19 +35,19 @@ fn hex(text: &str) -> Vec<u8> {
 #[test]
 fn a_module_stuck_in_a_command_or_locked_is_brought_back() {
     for (kind, link, bytes, trouble) in [
-        (Kind::Lk204, Serial, "", Trouble::None),
-        (Kind::Lk204, Serial, "FE 4E 00", Trouble::MidCommand),
-        (Kind::Lk204, Serial, "FE 50", Trouble::MidCommand),
-        (Kind::Usb, Serial, "FE 40", Trouble::MidCommand),
-        (Kind::Lk204, I2c, "FE 40", Trouble::MidCommand),
-        (Kind::Lk204, I2c, "FE 33", Trouble::None),
-        (Kind::Lk204, Serial, "FE CB F5 A0 D8", Trouble::Locked),
-        (Kind::Lcd0821, I2c, "FE CB F5 A0 40", Trouble::Locked),
-        (Kind::Pk202, Serial, "FE CB 80", Trouble::Locked),
-        (Kind::Pk202, I2c, "FE CB A0", Trouble::Locked),
+        (Kind::Lk204, Serial, "", Diagnosis::None),
+        (Kind::Lk204, Serial, "FE 4E 00", Diagnosis::MidCommand),
+        (Kind::Lk204, Serial, "FE 50", Diagnosis::MidCommand),
+        (Kind::Usb, Serial, "FE 40", Diagnosis::MidCommand),
+        (Kind::Lk204, I2c, "FE 40", Diagnosis::MidCommand),
+        (Kind::Lk204, I2c, "FE 33", Diagnosis::None),
+        (Kind::Lk204, Serial, "FE CB F5 A0 D8", Diagnosis::Locked),
+        (Kind::Lcd0821, I2c, "FE CB F5 A0 40", Diagnosis::Locked),
+        (Kind::Pk202, Serial, "FE CB 80", Diagnosis::Locked),
+        (Kind::Pk202, I2c, "FE CB A0", Diagnosis::Locked),
     ] {
         let mut trial = after(Build::new(kind, link), &hex(bytes));
-        let found = find(&mut trial.station, &CATALOG, &Search::default()).unwrap();
+        let found = find(&mut trial.connection, &CATALOG, &Search::default()).unwrap();
         assert_eq!(
             (found.identity.model.name.as_str(), found.place, found.trouble),
             (kind.name(), Access::factory(link), trouble),
@@ -60,11 +60,11 @@ fn a_module_stuck_in_a_command_or_locked_is_brought_back() {
 #[test]
 fn another_address_is_found_only_by_a_scan_and_changed_only_by_a_reset() {
     let mut trial = after(lk204(I2c), &hex("FE 33 8A"));
-    assert!(find(&mut trial.station, &CATALOG, &Search::default()).unwrap_err().cause.contains("--scan"));
-    let found = find(&mut trial.station, &CATALOG, &Search { scan: true, ..Search::default() }).unwrap();
+    assert!(find(&mut trial.connection, &CATALOG, &Search::default()).unwrap_err().cause.contains("--scan"));
+    let found = find(&mut trial.connection, &CATALOG, &Search { scan: true, ..Search::default() }).unwrap();
     assert_eq!((found.place.address, &trial.bench.status()["nvm-writes"]), (I2cAddress::from_7bit(0x45), &1.into()));
     let mut again = Trial::on(trial.bench);
-    find(&mut again.station, &CATALOG, &Search { scan: true, reset: true, ..Search::default() }).unwrap();
+    find(&mut again.connection, &CATALOG, &Search { scan: true, reset: true, ..Search::default() }).unwrap();
     assert_as_new(&again);
 }
 
@@ -72,14 +72,16 @@ fn another_address_is_found_only_by_a_scan_and_changed_only_by_a_reset() {
 fn when_nothing_helps_the_manual_override_is_explained_and_works() {
     let mut trial = Trial::full(lk204(Serial));
     // Far above any rate that is searched for.
-    trial.station.wire.send(&hex("FE CB F5 A0 10 FE A4 02 00")).unwrap();
-    assert!(find(&mut trial.station, &CATALOG, &Search::default()).unwrap_err().fix.contains("Manual Override pins"));
-    let fixtures = &mut trial.station.fixtures;
+    trial.connection.wire.send(&hex("FE CB F5 A0 10 FE A4 02 00")).unwrap();
+    assert!(
+        find(&mut trial.connection, &CATALOG, &Search::default()).unwrap_err().fix.contains("Manual Override pins")
+    );
+    let fixtures = &mut trial.connection.fixtures;
     fixtures.jumper.as_mut().unwrap().set(true).unwrap();
     [false, true].into_iter().for_each(|on| fixtures.power.as_mut().unwrap().switch.set(on).unwrap());
     fixtures.jumper.as_mut().unwrap().set(false).unwrap();
-    trial.station.wire.rest(ms(1000));
-    find(&mut trial.station, &CATALOG, &Search { reset: true, ..Search::default() }).unwrap();
+    trial.connection.wire.rest(ms(1000));
+    find(&mut trial.connection, &CATALOG, &Search { reset: true, ..Search::default() }).unwrap();
     assert_as_new(&trial);
 }
 
@@ -99,11 +101,11 @@ impl I2cBus for Dying {
 /// Runs the upheaval on a module with data of its own, until the bus dies. True if the run got to its end.
 fn die_after(writes: usize, data: &str, journals: &Journals) -> (Trial, bool) {
     let mut trial = after(lk204(I2c), &[&[0xFE, 0x34], data.as_bytes()].concat());
-    crate::runner::identify(&mut trial.station.wire, &CATALOG, None).unwrap();
+    crate::runner::identify(&mut trial.connection.wire, &CATALOG, None).unwrap();
     let Link::I2c(bus, address) = trial.bench.rig().link else { unreachable!() };
     // Identifying it again takes six writes.
-    trial.station.wire.link = Link::I2c(Box::new(Dying(bus, 7 + writes)), address);
-    trial.station.outfit.free_addresses.extend(I2cAddress::from_8bit(0x52));
+    trial.connection.wire.link = Link::I2c(Box::new(Dying(bus, 7 + writes)), address);
+    trial.connection.equipment.free_addresses.extend(I2cAddress::from_8bit(0x52));
     trial.options.journals = Some(journals.clone());
     let complete = trial.run(&cases(&[&format!("{UPHEAVAL}, {{ silence = \"1ms\" }}")])).ending.complete;
     (Trial::on(trial.bench), complete)
@@ -119,7 +121,7 @@ fn a_run_cut_off_after_any_i2c_byte_is_undone_from_its_journal() {
         let (mut trial, complete) = die_after(writes, "unit 0001 rev. B", &journals);
         for path in journals.pending() {
             with_a_journal += 1;
-            let applied = apply_journal(&mut trial.station, &CATALOG, &path, false)
+            let applied = apply_journal(&mut trial.connection, &CATALOG, &path, false)
                 .unwrap_or_else(|error| panic!("{writes}: {error}"));
             assert!(matches!(applied, Applied::Restored { .. }) && !path.exists(), "{writes}");
         }
@@ -153,7 +155,7 @@ fn one_modules_journal_is_not_applied_to_another() {
     ] {
         let before = other.bench.status()["nvm-writes"].clone();
         assert!(matches!(
-            apply_journal(&mut other.station, &CATALOG, &path, false).unwrap(),
+            apply_journal(&mut other.connection, &CATALOG, &path, false).unwrap(),
             Applied::AnotherModule(_)
         ));
         assert!(other.bench.status()["nvm-writes"] == before && path.exists());
@@ -164,7 +166,7 @@ fn one_modules_journal_is_not_applied_to_another() {
 fn a_module_of_the_earlier_command_set_is_moved_back_with_its_own_code() {
     // The manual's code for 19200 baud puts it at about 5900.
     let mut trial = after(assuming(lk204(Serial), &["earlier-command-set"]), &hex("FE 39 33"));
-    let found = find(&mut trial.station, &CATALOG, &Search { reset: true, ..Search::default() }).unwrap();
+    let found = find(&mut trial.connection, &CATALOG, &Search { reset: true, ..Search::default() }).unwrap();
     assert!(found.identity.has_earlier_command_set && found.place != Access::factory(Serial));
     assert_eq!(trial.bench.status()["nvm-writes"], 2);
     assert_as_new(&trial);
@@ -179,7 +181,7 @@ proptest! {
         divisor in prop_oneof![12..=2047u16, 12..60u16, Just(12), Just(2047)],
     ) {
         let mut trial = after(Build::new(kind, Serial), &[&[0xFE, 0xA4][..], &divisor.to_le_bytes()].concat());
-        let found = find(&mut trial.station, &CATALOG, &Search::default()).unwrap();
+        let found = find(&mut trial.connection, &CATALOG, &Search::default()).unwrap();
         let status = trial.bench.status();
         prop_assert!((found.place.baud_or_factory().as_f64() / status["baud"].as_f64().unwrap() - 1.0).abs() < 0.03, "{:?} {status}", found.place);
         prop_assert_eq!(&status["nvm-writes"], 1);
@@ -197,7 +199,7 @@ proptest! {
         adapter_error in -0.02..0.02f64,
     ) {
         let commands = || CATALOG.models().flat_map(|model| model.commands.values());
-        let writing = Vec::from_iter(commands().filter(|it| it.stores() || it.role == Some(Role::Remember) || it.acts_on == Some(Target::Outputs)).map(|it| it.code[0]));
+        let writing = Vec::from_iter(commands().filter(|it| it.stores() || it.role == Some(Role::Remember) || it.acts_on == Some(ActsOn::Outputs)).map(|it| it.code[0]));
         prop_assert!(commands().any(|it| it.nvm == Nvm::Once && writing.contains(&it.code[0])));
         let (mut line, module_rate, mut now) = (Line::sampled_at(sample_point), 977.0 * octaves.exp2(), ms(0));
         let mut after_prefix = false;

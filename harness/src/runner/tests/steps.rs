@@ -106,9 +106,13 @@ fn a_slow_rig_makes_a_time_limit_inconclusive_and_never_a_failure() {
     {
         let mut trial = Trial::bare(lk204(Serial));
         let Link::Serial(line, baud) = trial.bench.rig().link else { unreachable!() };
-        let sluggish =
-            Sluggish { line, clock: trial.station.wire.clock.clone(), latency: ms(latency), oversleep: ms(oversleep) };
-        trial.station.wire.link = Link::Serial(Box::new(sluggish), baud);
+        let sluggish = Sluggish {
+            line,
+            clock: trial.connection.wire.clock.clone(),
+            latency: ms(latency),
+            oversleep: ms(oversleep),
+        };
+        trial.connection.wire.link = Link::Serial(Box::new(sluggish), baud);
         let ran = trial.run(&cases(&[r#"{ send = "FE 37" }, { expect = "09", within = "10ms" }"#]));
         assert_eq!(ran.verdicts(), [verdict], "{latency} {oversleep}: {}", ran.reason(0));
     }

@@ -3,9 +3,10 @@
 use super::harm::assert_as_new;
 use crate::{
     emulator::{Build, Kind, front::Bench},
+    measure::pwm::Trace,
     record::Verdict::{self, *},
-    rig::{Camera, Clock, Key, Keys, Link, OutputProbe, RigError, SerialLine, Switch, Trace, View},
-    runner::Station,
+    rig::{Camera, Clock, Key, Keys, Link, OutputProbe, RigError, SerialLine, Switch, View},
+    runner::Connection,
     testing::{Ran, Trial, built_in, cases, faulty, lk204},
     units::{
         Baud, I2cAddress,
@@ -58,14 +59,14 @@ impl<F: FnMut(Key, bool) -> Result<(), RigError>> Keys for KeysBy<F> {
     }
 }
 
-fn replace_power_switch(station: &mut Station, switch: impl Switch + 'static) -> Box<dyn Switch> {
-    std::mem::replace(&mut station.fixtures.power.as_mut().unwrap().switch, Box::new(switch))
+fn replace_power_switch(connection: &mut Connection, switch: impl Switch + 'static) -> Box<dyn Switch> {
+    std::mem::replace(&mut connection.fixtures.power.as_mut().unwrap().switch, Box::new(switch))
 }
 
 /// Each of these cases would pass on the dead fixture, or blame the module for it.
 #[test]
 fn a_fixture_that_does_nothing_is_a_rig_error() {
-    type Sabotage = fn(&mut Station);
+    type Sabotage = fn(&mut Connection);
     let trials: [(Sabotage, &str, &str); 6] = [
         (|it| drop(replace_power_switch(it, Dead)), r#"{ power = "cycle" }, { silence = "1ms" }"#, "cuts nothing"),
         (
@@ -95,7 +96,7 @@ fn a_fixture_that_does_nothing_is_a_rig_error() {
             let suite = cases(&[steps, r#"{ send = "FE 37" }, { expect = "09" }"#]);
             assert_eq!(Trial::full(lk204(link)).run(&suite).verdicts(), [Pass, Pass], "{steps}");
             let mut trial = Trial::full(lk204(link));
-            sabotage(&mut trial.station);
+            sabotage(&mut trial.connection);
             let ran = trial.run(&suite);
             assert_eq!(ran.verdicts(), [Error, Pass], "{steps} on {link}: {:?}", ran.problems());
             assert!(ran.reason(0).contains(words), "{}", ran.reason(0));
@@ -108,7 +109,7 @@ fn a_fixture_that_does_nothing_is_a_rig_error() {
 fn sensors_and_fans_that_are_declared_and_absent_are_a_rig_error() {
     let usb = Build::new(Kind::Usb, Serial);
     let mut trial = Trial::full(usb.clone().bare());
-    trial.station.outfit = Trial::full(usb).station.outfit;
+    trial.connection.equipment = Trial::full(usb).connection.equipment;
     let ran = trial.run(&built_in(&["one-wire", "fans"]));
     let has_error = |words: &str| ran.problems().iter().any(|problem| problem.contains(words));
     assert!(has_error("`sensors` seems to do nothing") && has_error("`fans` seems to do nothing"));
@@ -118,7 +119,7 @@ fn sensors_and_fans_that_are_declared_and_absent_are_a_rig_error() {
 #[test]
 fn a_forgotten_rate_and_a_boot_time_get_no_verdict_from_a_switch_that_cuts_nothing() {
     let mut trial = Trial::full(faulty(lk204(Serial), "forgotten:39"));
-    replace_power_switch(&mut trial.station, Dead);
+    replace_power_switch(&mut trial.connection, Dead);
     let plan = trial.plan(&built_in(&["persistence", "delays"]));
     let ran = trial.run_some(&plan, |case| case.id.ends_with("set-baud is kept") || case.id.ends_with("first reply"));
     assert_eq!(ran.verdicts(), [Error, Error]);
@@ -129,13 +130,13 @@ fn a_forgotten_rate_and_a_boot_time_get_no_verdict_from_a_switch_that_cuts_nothi
 fn a_relay_that_sticks_later_is_found_out_too() {
     for link in [Serial, I2c] {
         let mut trial = Trial::full(lk204(link));
-        let (mut real, mut moves) = (replace_power_switch(&mut trial.station, Dead), 0);
+        let (mut real, mut moves) = (replace_power_switch(&mut trial.connection, Dead), 0);
         let sticking = move |on| {
             moves += 1;
             // The trial takes two cycles, and the first case one.
             if moves > 6 { Ok(()) } else { real.set(on) }
         };
-        replace_power_switch(&mut trial.station, SwitchBy(sticking));
+        replace_power_switch(&mut trial.connection, SwitchBy(sticking));
         let cycle = r#"{ power = "cycle" }, { silence = "1ms" }"#;
         assert_eq!(trial.run(&cases(&[cycle, cycle])).verdicts(), [Pass, Error]);
     }
@@ -170,12 +171,12 @@ impl SerialLine for Cuttable {
 fn a_switch_that_cuts_only_the_link_is_a_rig_error() {
     let (mut trial, is_cut) = (Trial::full(lk204(Serial)), Rc::new(Cell::new(false)));
     let Link::Serial(line, baud) = trial.bench.rig().link else { unreachable!() };
-    trial.station.wire.link = Link::Serial(Box::new(Cuttable(line, is_cut.clone())), baud);
+    trial.connection.wire.link = Link::Serial(Box::new(Cuttable(line, is_cut.clone())), baud);
     let cut_the_link = move |on: bool| {
         is_cut.set(!on);
         Ok(())
     };
-    replace_power_switch(&mut trial.station, SwitchBy(cut_the_link));
+    replace_power_switch(&mut trial.connection, SwitchBy(cut_the_link));
     let ran = trial.run(&cases(&[r#"{ power = "cycle" }, { silence = "1ms" }"#]));
     assert!(ran.verdicts() == [Error] && ran.reason(0).contains("does not restart"), "{:?}", ran.problems());
 }
@@ -192,7 +193,7 @@ fn one_dead_key_fails_its_case_and_gives_no_pass_by_its_silence() {
 #[test]
 fn a_module_is_not_moved_to_a_free_address_at_which_something_answers() {
     let mut trial = Trial::full(faulty(lk204(I2c), "address-bit-ignored"));
-    trial.station.outfit.free_addresses = Vec::from_iter(I2cAddress::from_7bit(0x38));
+    trial.connection.equipment.free_addresses = Vec::from_iter(I2cAddress::from_7bit(0x38));
     let ran = trial.run(&cases(&[r#"{ command = "set-i2c-address", address = 0x70 }, { silence = "1ms" }"#]));
     assert!(ran.verdicts() == [Error] && ran.reason(0).contains("declared free"));
     assert_eq!(trial.bench.status()["nvm-writes"], 0);
@@ -202,7 +203,7 @@ fn a_module_is_not_moved_to_a_free_address_at_which_something_answers() {
 fn with_slow_releases(build: Build, mut is_slow: impl FnMut(usize) -> bool + 'static) -> Ran {
     let mut trial = Trial::full(build);
     let (mut bench, mut releases): (Bench, usize) = (trial.bench.clone(), 0);
-    trial.station.fixtures.keys = Some(Box::new(KeysBy(move |key, closed: bool| {
+    trial.connection.fixtures.keys = Some(Box::new(KeysBy(move |key, closed: bool| {
         releases += usize::from(!closed);
         if !closed && is_slow(releases) {
             bench.wait(ms(1700));
@@ -238,7 +239,7 @@ fn a_host_that_stalls_now_and_then_with_a_key_down_gets_another_try() {
 fn a_failure_after_a_hold_that_ran_long_is_not_held_against_the_module() {
     let mut trial = Trial::full(lk204(Serial));
     let mut bench = trial.bench.clone();
-    trial.station.fixtures.keys = Some(Box::new(KeysBy(move |key, closed: bool| {
+    trial.connection.fixtures.keys = Some(Box::new(KeysBy(move |key, closed: bool| {
         bench.wait(if closed { ms(0) } else { ms(60) });
         Keys::set(&mut bench, key, closed)
     })));
@@ -268,7 +269,7 @@ fn a_glyph_that_the_module_should_have_loaded_and_did_not_is_a_failure() {
         cases(&[bar, r#"{ glyph = 7, rows = "{repeat([0], 8)}" }"#, &format!(r#"{{ send = "FE 68" }}, {bar}"#)]);
     for (build, last) in [(lk204(Serial), Pass), (faulty(lk204(Serial), "ignored:68"), Fail)] {
         let mut trial = Trial::full(build);
-        let camera = &mut trial.station.fixtures.camera;
+        let camera = &mut trial.connection.fixtures.camera;
         *camera = camera.take().map(|it| Box::new(SeesOnlyWrites(it)) as _);
         assert_eq!(trial.run(&suite).verdicts(), [Skipped, Skipped, last]);
     }

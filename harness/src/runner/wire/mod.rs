@@ -2,10 +2,12 @@
 
 mod i2c;
 mod meter;
+mod waveform;
+
+use waveform::Waveform;
 
 use super::stop::Stop;
 use crate::{
-    capture::Waveform,
     guard::Access,
     interrupt::Interrupt,
     measure::Bracket,

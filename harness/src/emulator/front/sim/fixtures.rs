@@ -3,7 +3,8 @@
 use super::Bench;
 use crate::{
     emulator::Module,
-    rig::{Camera, Clock, Cursor, Key, Keys, Light, OutputProbe, RigError, Switch, Tap, Trace, View},
+    measure::pwm::Trace,
+    rig::{Camera, Clock, Cursor, Key, Keys, Light, OutputProbe, RigError, Switch, Tap, View},
     units::us,
 };
 use std::time::Duration;

@@ -9,7 +9,7 @@ pub use noise::Noise;
 use crate::{
     emulator::{Build, Kind, Module, i2c_pins::I2cPins},
     measure::Bracket,
-    rig::{BitBang, Clock, Fixture, Fixtures, Link, Origin, Outfit, Power, Rig},
+    rig::{BitBang, Clock, Equipment, Fixture, Fixtures, Link, Origin, Power, Rig},
     units::{Baud, I2cAddress, LinkKind},
 };
 use fixtures::Contact;
@@ -42,27 +42,27 @@ impl Simulation {
     }
 
     /// What the rig's owner would declare in a rack file.
-    pub fn outfit(&self) -> Outfit {
+    pub fn equipment(&self) -> Equipment {
         use Fixture::*;
         let build = &self.build;
-        let mut outfit = Outfit::bare(build.wiring);
+        let mut equipment = Equipment::bare(build.wiring);
         if !self.bare {
-            outfit.fixtures.extend([Screen, ScreenPixels, ScreenCursor, ScreenLight, Keys, Power, Outputs, Pwm]);
-            outfit.fixtures.extend((build.kind != Kind::Usb).then_some(Override));
+            equipment.fixtures.extend([Screen, ScreenPixels, ScreenCursor, ScreenLight, Keys, Power, Outputs, Pwm]);
+            equipment.fixtures.extend((build.kind != Kind::Usb).then_some(Override));
             if build.wiring == LinkKind::I2c {
-                outfit.fixtures.extend([BitBang, FreeGeneralCall]);
-                outfit.free_addresses.extend(NEIGHBOURS.into_iter().filter_map(I2cAddress::from_7bit));
+                equipment.fixtures.extend([BitBang, FreeGeneralCall]);
+                equipment.free_addresses.extend(NEIGHBOURS.into_iter().filter_map(I2cAddress::from_7bit));
             } else {
-                outfit.fixtures.insert(Tap);
+                equipment.fixtures.insert(Tap);
             }
         }
         if build.kind.has_one_wire() {
-            outfit.sensors = Some(build.sensors);
-            outfit.fixtures.insert(if build.one_wire_fitted { OneWire } else { NoOneWire });
-            outfit.fixtures.extend([Sensors, SensorSwitch].into_iter().filter(|_| build.sensors > 0));
+            equipment.sensors = Some(build.sensors);
+            equipment.fixtures.insert(if build.one_wire_fitted { OneWire } else { NoOneWire });
+            equipment.fixtures.extend([Sensors, SensorSwitch].into_iter().filter(|_| build.sensors > 0));
         }
-        outfit.fixtures.extend(build.fans_attached.then_some(Fans));
-        outfit
+        equipment.fixtures.extend(build.fans_attached.then_some(Fans));
+        equipment
     }
 
     pub fn start(&self) -> Bench {
@@ -135,11 +135,11 @@ impl Bench {
             clock,
             link,
             fixtures: if *bare { Fixtures::default() } else { fixtures },
-            outfit: self.0.simulation.outfit(),
+            equipment: self.0.simulation.equipment(),
             origin: Origin::Emulator,
             port: "the built-in emulator".into(),
             advice: Vec::new(),
-            claim: Default::default(),
+            reservation: Default::default(),
         }
     }
 }

@@ -104,8 +104,8 @@ impl I2cBus for Lagging<Box<dyn I2cBus>> {
 }
 
 pub fn lagging(mut trial: Trial, lag: Lag) -> Trial {
-    let clock = trial.station.wire.clock.clone();
-    trial.station.wire.link = match trial.station.wire.link {
+    let clock = trial.connection.wire.clock.clone();
+    trial.connection.wire.link = match trial.connection.wire.link {
         Link::Serial(line, baud) => Link::Serial(Box::new(Lagging::new(line, clock, lag)), baud),
         Link::I2c(bus, address) => Link::I2c(Box::new(Lagging::new(bus, clock, lag)), address),
     };
@@ -149,10 +149,10 @@ impl Erratic {
 
 /// A module whose debounce is that of setting 8, but for one press in `every`.
 pub fn erratic_debounce(mut trial: Trial, every: usize, odd_setting: u8) -> Trial {
-    let keys = trial.station.fixtures.keys.take().unwrap();
-    let clock = trial.station.wire.clock.clone();
+    let keys = trial.connection.fixtures.keys.take().unwrap();
+    let clock = trial.connection.wire.clock.clone();
     let link = trial.bench.rig().link;
-    trial.station.fixtures.keys = Some(Box::new(Erratic { keys, link, clock, presses: 0, every, odd_setting }));
+    trial.connection.fixtures.keys = Some(Box::new(Erratic { keys, link, clock, presses: 0, every, odd_setting }));
     trial
 }
 

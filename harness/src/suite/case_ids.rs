@@ -1,16 +1,15 @@
 //! The ids that the selected suites give to cases, whether or not this rig and these filters let them run.
 
 use crate::{
-    filter::Filtered,
-    lack, names,
-    suite::{Plan, PlannedCase, Subject, Suite},
+    source::names,
+    suite::{Dut, Plan, PlannedCase, Suite, filter::Filtered, lack},
 };
 use indexmap::IndexSet;
 use std::{cell::OnceCell, sync::Arc};
 
 pub struct CaseIds<'a> {
     suites: &'a [Arc<Suite>],
-    subject: &'a Subject,
+    dut: &'a Dut,
     cases: &'a Filtered,
     planned: IndexSet<&'a str>,
     /// A table has more rows where more is wired. These are planned only if an id is not among the others.
@@ -18,9 +17,9 @@ pub struct CaseIds<'a> {
 }
 
 impl<'a> CaseIds<'a> {
-    pub fn new(suites: &'a [Arc<Suite>], subject: &'a Subject, cases: &'a Filtered) -> Self {
+    pub fn new(suites: &'a [Arc<Suite>], dut: &'a Dut, cases: &'a Filtered) -> Self {
         let planned = cases.all().map(|case| case.id.as_str()).collect();
-        Self { suites, subject, cases, planned, in_the_best_rig: OnceCell::new() }
+        Self { suites, dut, cases, planned, in_the_best_rig: OnceCell::new() }
     }
 
     pub fn planned(&self) -> impl Iterator<Item = &'a str> + Clone {
@@ -48,7 +47,7 @@ impl<'a> CaseIds<'a> {
 
     fn in_the_best_rig(&self) -> &IndexSet<String> {
         self.in_the_best_rig.get_or_init(|| {
-            let plan = Plan::new(self.suites, &lack::in_the_best_rig(self.subject));
+            let plan = Plan::new(self.suites, &lack::in_the_best_rig(self.dut));
             plan.map(|plan| plan.cases.into_iter().map(|case| case.id).collect()).unwrap_or_default()
         })
     }

@@ -70,7 +70,7 @@ pub struct AsFound {
 }
 
 #[derive(Clone, Debug)]
-pub struct Outfit {
+pub struct Equipment {
     pub link: LinkKind,
     pub fixtures: BTreeSet<Fixture>,
     /// The keys that are wired, where not all are.
@@ -88,7 +88,7 @@ pub struct Outfit {
     pub as_found: AsFound,
 }
 
-impl Outfit {
+impl Equipment {
     /// A cable and nothing else.
     pub fn bare(link: LinkKind) -> Self {
         Self {

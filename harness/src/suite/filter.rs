@@ -1,7 +1,7 @@
 //! `--filter`, `--tag` and `--without-tag`: which cases they keep, and which of them match nothing.
 
 use crate::{
-    names::{self, quoted},
+    source::names::{self, quoted},
     suite::{Plan, PlannedCase},
 };
 use globset::{GlobBuilder, GlobMatcher};
