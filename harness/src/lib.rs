@@ -23,6 +23,7 @@ mod record;
 mod report;
 mod requirements;
 mod rig;
+mod run;
 mod runner;
 mod source;
 #[cfg(test)]
@@ -32,7 +33,6 @@ mod suite;
 mod testing;
 mod units;
 mod waivers;
-mod whole_run;
 
 /// Runs the `orbitest` command with this process's arguments.
 pub fn main() -> std::process::ExitCode {

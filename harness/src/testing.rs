@@ -127,20 +127,20 @@ impl Trial {
     }
 
     pub fn can_identify(&mut self) -> bool {
-        identify(&mut self.connection.wire, &self.catalog, None).is_ok()
+        identify(self.connection.wire(), &self.catalog, None).is_ok()
     }
 
-    fn meet(&mut self) -> (Dut, Identity) {
-        let identity = identify(&mut self.connection.wire, &self.catalog, None).unwrap();
+    fn identify(&mut self) -> (Dut, Identity) {
+        let identity = identify(self.connection.wire(), &self.catalog, None).unwrap();
         (self.connection.dut(&identity, self.permits.clone()), identity)
     }
 
     pub fn dut(&mut self) -> Dut {
-        self.meet().0
+        self.identify().0
     }
 
     pub fn plan(&mut self, suites: &[Arc<Suite>]) -> Plan {
-        Plan::new(suites, &self.meet().0).unwrap()
+        Plan::new(suites, &self.identify().0).unwrap()
     }
 
     pub fn run(&mut self, suites: &[Arc<Suite>]) -> Ran {
@@ -153,9 +153,9 @@ impl Trial {
     }
 
     fn run_with(&mut self, plan: impl FnOnce(&Dut) -> Plan) -> Ran {
-        let (dut, identity) = self.meet();
+        let (dut, identity) = self.identify();
         let (plan, mut cases) = (plan(&dut), Vec::new());
-        let ending = runner::run(&mut self.connection, (&dut, &identity), &plan, &self.options, &mut |progress| {
+        let ending = runner::run(&mut self.connection, &dut, &identity, &plan, &self.options, &mut |progress| {
             if let Progress::Finished(case) = progress {
                 cases.push(*case);
             }

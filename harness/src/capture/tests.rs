@@ -199,9 +199,9 @@ fn frames_of_ff_give_a_rate_that_is_well_off_the_nominal_one() {
 
 fn recorded(mut trial: Trial, steps: &str) -> Capture {
     let dump = tempfile::tempfile().unwrap();
-    trial.connection.wire.draw_into(dump.try_clone().unwrap()).unwrap();
+    trial.connection.wire().draw_into(dump.try_clone().unwrap()).unwrap();
     assert_eq!(trial.run(&cases(&[steps])).problems(), [""; 0]);
-    trial.connection.wire.waveform.take().unwrap().finish().unwrap();
+    trial.connection.wire().finish_drawing().unwrap();
     Capture::read(dump).unwrap()
 }
 

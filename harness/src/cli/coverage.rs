@@ -3,7 +3,7 @@
 use super::{
     dry_run::title,
     exit::{Exit, Failure},
-    selection::Selection,
+    selection::SelectionArgs,
     target::TargetArgs,
 };
 use crate::{
@@ -22,7 +22,7 @@ use crate::{
 )]
 pub struct Args {
     #[command(flatten)]
-    selection: Selection,
+    selection: SelectionArgs,
     /// Name every case, not only the first.
     #[arg(short, long)]
     verbose: bool,
@@ -41,7 +41,9 @@ pub fn main(mut args: Args) -> Result<Exit, Failure> {
     let filter = args.selection.cases.filter();
     let mut unmatched = Vec::new();
     for target in &targets {
-        let dut = args.selection.dut_on_paper(target, &catalog).map_err(|failure| failure.of(target.slot()))?;
+        let dut = target
+            .dut_on_paper(&catalog, &args.selection.allowed())
+            .map_err(|error| Failure::from(error).of(target.slot()))?;
         let cases = filter.apply(Plan::new(&suites, &dut)?);
         unmatched.push(filter.unmatched(&cases));
         let coverage = Coverage::of(&cases.plan, &dut);

@@ -3,7 +3,6 @@
 use super::{
     exit::{Exit, Failure},
     target::TargetArgs,
-    unit::Target,
 };
 use crate::{
     guard::{Permission, Permits},
@@ -14,6 +13,7 @@ use crate::{
     record::{CaseRecord, Verdict},
     report::terminal::{coloured, heading},
     rig::{Clock, RigError},
+    run::Target,
     runner::{self, Options, Progress},
     source::Source,
     suite::{Plan, PlannedCase, Skip, Suite},
@@ -56,7 +56,8 @@ struct Checkup {
 pub fn main(args: &Args) -> Result<Exit, Failure> {
     let catalog = args.target.files.catalog()?;
     let targets = args.target.targets(&catalog)?;
-    let (interrupt, mut worst) = (Interrupt::install().map_err(crate::rig::RigError::from)?, Exit::Passed);
+    let interrupt = Interrupt::install().map_err(RigError::from)?;
+    let mut worst = Exit::Passed;
     for target in targets.iter().take_while(|_| !interrupt.is_raised()) {
         let mut checkup = Checkup::default();
         let exit = match checkup.examine(target, &catalog, &interrupt, args.permits(target)) {
@@ -122,31 +123,28 @@ impl Checkup {
     ) -> Result<(), Failure> {
         let mut connection = target.open()?;
         // The module may be locked or elsewhere, and is not to be tried in that state.
-        if target.journals().is_some_and(|journals| !journals.pending().is_empty()) {
+        if target.has_pending_journal() {
             let cause = "an interrupted run has left this module changed";
             return Err(RigError::new(cause, "run `orbitest recover` first").into());
         }
-        let met = target.meet(&mut connection, catalog);
-        say(met.as_ref().map_or_else(
-            |_| {
-                printable(&format!(
-                    "{}{}",
-                    target.slot().map(|slot| format!("{slot}: ")).unwrap_or_default(),
-                    connection.port
-                ))
-            },
-            |it| heading(&target.describe(&connection, it)),
-        ));
+        let identified = target.identify(&mut connection, catalog);
+        say(match (&identified, target.slot()) {
+            (Ok(identity), _) => heading(&target.describe(&connection, identity)),
+            (Err(_), Some(slot)) => printable(&format!("{slot}: {}", connection.port())),
+            (Err(_), None) => printable(connection.port()),
+        });
         self.good("the port and the fixtures open");
-        std::mem::take(&mut connection.advice).into_iter().for_each(|advice| self.note(advice));
+        for advice in connection.advice() {
+            self.note(advice.clone());
+        }
         if let Some(journals) = target.journals() {
             match journals.check_folder() {
                 Ok(folder) => self.good(format!("journals can be kept in {}", folder.display())),
                 Err(error) => self.fault(error),
             }
         }
-        self.scheduling(&*connection.wire.clock, target.is_emulated());
-        let identity = match met {
+        self.scheduling(&**connection.wire().clock(), target);
+        let identity = match identified {
             Ok(identity) => identity,
             Err(error) => {
                 self.fault(error);
@@ -160,7 +158,7 @@ impl Checkup {
         let is_worth_a_line = |case: &PlannedCase| case.skips.iter().all(|skip| matches!(skip, Skip::Permission(..)));
         let plan = Plan { cases: plan.cases.into_iter().filter(is_worth_a_line).collect() };
         let options = Options { journals: target.journals(), interrupt: interrupt.clone(), ..Options::default() };
-        let ending = runner::run(&mut connection, (&dut, &identity), &plan, &options, &mut |progress| {
+        let ending = runner::run(&mut connection, &dut, &identity, &plan, &options, &mut |progress| {
             if let Progress::Finished(case) = progress {
                 self.tried(&case);
             }
@@ -171,10 +169,10 @@ impl Checkup {
         Ok(())
     }
 
-    fn scheduling(&mut self, clock: &dyn Clock, is_emulated: bool) {
+    fn scheduling(&mut self, clock: &dyn Clock, target: &Target) {
         if clock.set_urgent(true) {
             self.good("real-time priority is permitted");
-        } else if !is_emulated {
+        } else if !target.is_emulated() {
             let fix = "add `USER - rtprio 1` to /etc/security/limits.conf, with your user name, and log in again";
             self.note(RigError::new("real-time priority is not permitted, so more trials will run late", fix));
         }
@@ -195,10 +193,10 @@ impl Checkup {
         // A case with one value of `each` that is not in its name has it in brackets.
         let name = case.names().1.split(" [").next().unwrap_or_default();
         let tag = case.tags.first().map_or("", String::as_str);
-        let trouble = || RigError::new(format!("{name}: {}", case.reason.as_deref().unwrap_or_default()), mend(tag));
+        let finding = || RigError::new(format!("{name}: {}", case.reason.as_deref().unwrap_or_default()), mend(tag));
         match (case.measurements.first(), case.verdict) {
-            (_, Verdict::Skipped) if case.missing == ["speed"] => self.note(trouble()),
-            (_, Verdict::Skipped) => self.line(Verdict::Skipped, "-", &trouble().cause),
+            (_, Verdict::Skipped) if case.missing == ["speed"] => self.note(finding()),
+            (_, Verdict::Skipped) => self.line(Verdict::Skipped, "-", &finding().cause),
             (Some(rate), Verdict::Pass) if tag == "baud" => {
                 let share = 50.0 * rate.interval.width() / rate.interval.value;
                 self.good(format!("{name}: resolves ±{share:.3} %, by {}", rate.method));
@@ -208,8 +206,8 @@ impl Checkup {
             }
             (Some(measurement), Verdict::Pass) if tag == "clock" => self.good(format!("I²C {measurement}")),
             (_, Verdict::Pass) => self.good(name),
-            (_, Verdict::Inconclusive) => self.note(trouble()),
-            _ => self.fault(trouble()),
+            (_, Verdict::Inconclusive) => self.note(finding()),
+            _ => self.fault(finding()),
         }
     }
 }

@@ -1,10 +1,16 @@
 //! `orbitest run --dry-run`
 
-use super::unit::Target;
+use super::exit::{Exit, Failure};
 use crate::{
+    golden,
+    model::Catalog,
     print::{printable, say},
     record::{CoverageRecord, MemoryRecord},
-    report::{reach, terminal::memory_line},
+    report::{
+        reach,
+        terminal::{findings, memory_line},
+    },
+    run::{self, Selection, Settings, Target, WholeRun},
     runner::planned_checks,
     suite::{Dut, Plan},
     units::{Time, count},
@@ -14,11 +20,44 @@ use std::time::Duration;
 /// LK204-25 §11.2.
 const ENDURANCE: f64 = 100_000.0;
 
-pub fn print(target: &Target, dut: &Dut, plan: &Plan, repeat: u64, budget: Option<u64>) {
+pub fn print_all(
+    selection: &Selection<'_>,
+    settings: &Settings,
+    targets: &[Target],
+    catalog: &Catalog,
+) -> Result<Exit, Failure> {
+    let mut shares = Vec::new();
+    let mut is_any_unmet = false;
+    for target in targets {
+        let preview = run::preview(selection, target, catalog, &settings.allowed);
+        let preview = preview.map_err(|error| Failure::from(error).of(target.slot()))?;
+        print_plan(target, &preview.dut, &preview.plan, settings.repeat, settings.budget(target));
+        print_reach(&preview.coverage);
+        if preview.dut.known_firmware().is_none() && selection.requirements.expects_a_firmware() {
+            say("  the module was not asked, so its firmware is not checked");
+        }
+        for line in findings(&preview.warnings, &preview.unmet) {
+            say(format!("  {line}"));
+        }
+        say("");
+        is_any_unmet |= !preview.unmet.is_empty();
+        shares.push(preview.share);
+    }
+    let mut whole = WholeRun::of(&Vec::from_iter(&shares), &selection.requirements);
+    whole.warnings.extend(selection.golden_folder.as_deref().and_then(golden::missing_folder));
+    for line in findings(&whole.warnings, &whole.unmet) {
+        say(line);
+    }
+    Ok(if is_any_unmet || !whole.unmet.is_empty() { Exit::Rig } else { Exit::Passed })
+}
+
+fn print_plan(target: &Target, dut: &Dut, plan: &Plan, repeat: u64, budget: Option<u64>) {
     say(printable(&title(target, dut)));
-    let (mut memory, mut seconds) = (MemoryRecord::default(), 0.0);
+    let mut memory = MemoryRecord::default();
+    let mut seconds = 0.0;
     for case in &plan.cases {
-        let (id, cost) = (printable(&case.id), &case.cost);
+        let id = printable(&case.id);
+        let cost = &case.cost;
         match case.skip_reason() {
             Some(reason) => say(format!("  skip  {id}: {}", printable(&reason))),
             None => {
@@ -55,12 +94,12 @@ pub fn print(target: &Target, dut: &Dut, plan: &Plan, repeat: u64, budget: Optio
     if let Some(budget) = budget.filter(|budget| memory.writes > *budget) {
         say(format!("  the run would stop at its budget of {budget} writes; see --nvm-budget"));
     }
-    if target.journals().is_some_and(|journals| !journals.pending().is_empty()) {
+    if target.has_pending_journal() {
         say("  an interrupted run has left a journal for this port; a real run would put the module back first");
     }
 }
 
-pub fn print_reach(coverage: &CoverageRecord) {
+fn print_reach(coverage: &CoverageRecord) {
     say(format!("  it would check {}", reach::counts(coverage)));
     for line in reach::advice(coverage) {
         say(format!("  {}", printable(&line)));

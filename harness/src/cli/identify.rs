@@ -3,12 +3,12 @@
 use super::{
     exit::{Exit, Failure},
     target::TargetArgs,
-    unit::Target,
 };
 use crate::{
     model::Catalog,
     print::{complain, say},
     report::terminal::heading,
+    run::Target,
     runner::identify,
 };
 
@@ -25,18 +25,18 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
     let catalog = args.target.files.catalog()?;
     let targets = args.target.targets(&catalog)?;
     let exit_of = |target: &Target| {
-        show(target, &catalog, args.json).map_or_else(|failure| failure.of(target.slot()).report(), |()| Exit::Passed)
+        show(args, target, &catalog).map_or_else(|failure| failure.of(target.slot()).report(), |()| Exit::Passed)
     };
     Ok(targets.iter().map(exit_of).max().unwrap_or(Exit::Passed))
 }
 
-fn show(target: &Target, catalog: &Catalog, json: bool) -> Result<(), Failure> {
+fn show(args: &Args, target: &Target, catalog: &Catalog) -> Result<(), Failure> {
     let mut connection = target.open()?;
-    if target.journals().is_some_and(|journals| !journals.pending().is_empty()) {
+    if target.has_pending_journal() {
         complain("note", "an interrupted run has left a journal for this port: run `orbitest recover`");
     }
-    let identity = identify(&mut connection.wire, catalog, target.model.as_ref())?;
+    let identity = identify(connection.wire(), catalog, target.model.as_ref())?;
     let module = target.describe(&connection, &identity);
-    say(if json { serde_json::json!(module).to_string() } else { heading(&module) });
+    say(if args.json { serde_json::json!(module).to_string() } else { heading(&module) });
     Ok(())
 }

@@ -19,7 +19,6 @@ mod report;
 mod run;
 mod selection;
 mod target;
-mod unit;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use exit::Exit;

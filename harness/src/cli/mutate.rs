@@ -2,7 +2,7 @@
 
 use super::{
     exit::{Exit, Failure},
-    selection::{Cases, parse_glob},
+    selection::{CaseArgs, parse_glob},
 };
 use crate::{
     emulator::{Build, Fault, Kind, catalogue},
@@ -37,7 +37,7 @@ enum Rig {
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
-    cases: Cases,
+    cases: CaseArgs,
     /// Only this emulated model. May be repeated.
     #[arg(long, value_name = "M")]
     model: Vec<String>,

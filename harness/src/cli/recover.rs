@@ -3,14 +3,14 @@
 use super::{
     exit::{Exit, Failure},
     target::TargetArgs,
-    unit::Target,
 };
 use crate::{
     model::Catalog,
     print::{complain, printable, say},
     report::terminal::heading,
     rig::RigError,
-    runner::{Applied, Connection, Diagnosis, Entry, Search, apply_journal, find},
+    run::{Target, apply_pending, restored_line},
+    runner::{Applied, Connection, Diagnosis, Entry, Search, Trust, apply_journal, find},
     source::Flaw,
     units::Time,
 };
@@ -56,40 +56,16 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
     Ok(targets.iter().map(exit_of).max().unwrap_or(Exit::Passed))
 }
 
-/// What was done about a port's journals.
-#[derive(Default)]
-pub struct Handled {
-    pub lines: Vec<String>,
-    fixtures_rested: bool,
-}
-
-/// Puts back what killed runs have left on this port.
-pub fn apply_pending(target: &Target, connection: &mut Connection, catalog: &Catalog) -> Result<Handled, RigError> {
-    let mut handled = Handled::default();
-    for path in target.journals().iter().flat_map(|journals| journals.pending()) {
-        handled.fixtures_rested = true;
-        handled.lines.push(match apply_journal(connection, catalog, &path, false)? {
-            Applied::Restored { settings, warning } => restored(&settings, warning),
-            Applied::AnotherModule(how) => format!(
-                "an interrupted run left a journal for another module ({how}), so it was not applied. When that module is \
-                 connected, run `orbitest recover --journal {}`; or delete that file",
-                path.display()
-            ),
-        });
-    }
-    Ok(handled)
-}
-
-fn restored(settings: &[String], warning: Option<String>) -> String {
-    let warning = warning.map(|warning| format!(". Warning: {warning}")).unwrap_or_default();
-    format!("restored from the journal of an interrupted run: {}{warning}", settings.join("; "))
-}
-
 fn recover(args: &Args, target: &Target, catalog: &Catalog) -> Result<(), Failure> {
     let mut connection = target.open_when_free(args.wait, &Default::default(), |cause| complain("waiting", cause))?;
-    let (news, outcome) = (connection.reservation.news(), put_back(args, target, &mut connection, catalog));
+    let news = connection.reservation().news();
+    let outcome = put_back(args, target, &mut connection, catalog);
     match connection.close() {
-        Ok(()) => news.iter().for_each(|news| say(printable(news))),
+        Ok(()) => {
+            if let Some(news) = news {
+                say(printable(&news));
+            }
+        }
         Err(error) if outcome.is_ok() => return Err(error.into()),
         Err(error) => complain("error", error),
     }
@@ -97,21 +73,24 @@ fn recover(args: &Args, target: &Target, catalog: &Catalog) -> Result<(), Failur
 }
 
 fn put_back(args: &Args, target: &Target, connection: &mut Connection, catalog: &Catalog) -> Result<(), Failure> {
-    let given = connection.wire.place();
-    let handled = match &args.journal {
+    let given = connection.place();
+    let applied = match &args.journal {
         None => apply_pending(target, connection, catalog)?,
-        Some(path) => match apply_journal(connection, catalog, path, true)? {
+        Some(path) => match apply_journal(connection, catalog, path, Trust::UserVouches)? {
             Applied::Restored { settings, warning } => {
-                Handled { lines: vec![restored(&settings, warning)], fixtures_rested: true }
+                vec![restored_line(&settings, warning)]
             }
             Applied::AnotherModule(how) => {
                 return Err(RigError::new(how, "connect the module that the journal is for").into());
             }
         },
     };
-    handled.lines.iter().for_each(|line| say(printable(line)));
-    if !handled.fixtures_rested {
-        let keys = target.model.as_ref().map(|model| connection.equipment.wired_keys(model)).unwrap_or_default();
+    for line in &applied {
+        say(printable(line));
+    }
+    // Applying a journal rests the fixtures itself.
+    if applied.is_empty() {
+        let keys = target.model.as_ref().map(|model| connection.equipment().wired_keys(model)).unwrap_or_default();
         connection.rest_fixtures_blindly(&keys)?;
     }
     let found = find(connection, catalog, &Search { model: target.model.clone(), scan: args.scan, reset: args.reset })?;
@@ -119,12 +98,12 @@ fn put_back(args: &Args, target: &Target, connection: &mut Connection, catalog: 
     if found.identity.has_earlier_command_set {
         say("  it has the earlier command set, with other baud codes and no lock; `run` will write nothing to it");
     }
-    match found.trouble {
+    match found.diagnosis {
         Diagnosis::Locked => say("  it was locked; its lock level is now 0"),
         Diagnosis::MidCommand => say(
             "  it was in the middle of a command, which the probes finished; if that command saves anything, check it",
         ),
-        Diagnosis::None => {}
+        Diagnosis::Answering => {}
     }
     match (found.place == given, args.reset) {
         (true, true) => say(format!("  {given} and lock level 0 are saved")),
@@ -132,7 +111,7 @@ fn put_back(args: &Args, target: &Target, connection: &mut Connection, catalog: 
         (false, false) => say(format!(
             "  it is not at {given}: give the above as the target, or move it with `orbitest recover --reset`"
         )),
-        (true, false) if found.trouble == Diagnosis::None && handled.lines.is_empty() => say(
+        (true, false) if found.diagnosis == Diagnosis::Answering && applied.is_empty() => say(
             "  there was no journal to apply. Of its lock, only the command bit can be seen; --reset clears the others",
         ),
         (true, false) => {}

@@ -1,13 +1,13 @@
 //! The arguments that say which cases to run, and what they may do.
 
-use super::{exit::Failure, target::TargetArgs, unit::Target};
+use super::{exit::Failure, target::TargetArgs};
 use crate::{
     emulator::Kind,
     guard::{Permission, Permits},
     model::Catalog,
-    runner::{Connection, identify},
+    run::Target,
     source::Flaw,
-    suite::{self, Dut, Suite, built_in_names, check_somewhere, filter::Filter},
+    suite::{self, Suite, built_in_names, check_somewhere, filter::Filter},
     units::hex::Hex,
 };
 use clap::Args;
@@ -18,7 +18,7 @@ use std::{
 };
 
 #[derive(Args)]
-pub struct Cases {
+pub struct CaseArgs {
     /// Files, folders or built-in names [default: all built-in suites].
     #[arg(value_name = "SUITE")]
     suites: Vec<PathBuf>,
@@ -34,9 +34,9 @@ pub struct Cases {
 }
 
 #[derive(Args)]
-pub struct Selection {
+pub struct SelectionArgs {
     #[command(flatten)]
-    pub cases: Cases,
+    pub cases: CaseArgs,
     /// What may be done to the module: nvm, irreversible, outputs. --sim allows them all.
     #[arg(long, value_delimiter = ',', value_name = "WHAT", hide_possible_values = true)]
     allow: Vec<Permission>,
@@ -57,7 +57,7 @@ fn parse_serial_number(text: &str) -> Result<Hex, String> {
         .ok_or_else(|| "give two hexadecimal bytes, such as \"12 34\"".into())
 }
 
-impl Cases {
+impl CaseArgs {
     /// Everything that can be wrong with a suite is found here, before any port is opened.
     pub fn load(&self, catalog: &Catalog) -> Result<Vec<Arc<Suite>>, Failure> {
         let suites = suite::load(&self.suites)?;
@@ -72,7 +72,7 @@ impl Cases {
     }
 }
 
-impl Selection {
+impl SelectionArgs {
     /// `--sim smoke.toml` gives the suite to `--sim`. This takes it back.
     pub fn reclaim_from(&mut self, target: &mut TargetArgs) {
         let is_suite = |word: &str| {
@@ -107,20 +107,8 @@ impl Selection {
         Ok(())
     }
 
-    pub fn permits(&self, target: &Target) -> Permits {
-        if target.is_emulated() { Permits::everything() } else { Permits::new(&self.allow, self.serial_number.clone()) }
-    }
-
-    /// For commands that only plan. A real module is asked what it is only if nobody has said.
-    pub fn dut_on_paper(&self, target: &Target, catalog: &Catalog) -> Result<Dut, Failure> {
-        let (model, firmware) = match target.known_model(catalog).filter(|_| !target.is_emulated()) {
-            Some(model) => (model, None),
-            None => {
-                let mut connection: Connection = target.open()?;
-                let identity = identify(&mut connection.wire, catalog, target.model.as_ref())?;
-                (identity.model, Some(identity.firmware))
-            }
-        };
-        Ok(Dut::new(model, firmware, target.equipment(), self.permits(target), target.access()))
+    /// What may be done to a module that is not emulated.
+    pub fn allowed(&self) -> Permits {
+        Permits::new(&self.allow, self.serial_number.clone())
     }
 }

@@ -1,6 +1,6 @@
 //! The arguments that say which modules to work on.
 
-use super::{exit::Failure, unit::Target};
+use super::exit::Failure;
 use crate::{
     emulator::{
         Assumptions, Build, Fault, Kind, catalogue,
@@ -9,6 +9,7 @@ use crate::{
     model::{Catalog, Model},
     print::complain,
     rig::{Bus, Port, Slot, read_rack},
+    run::Target,
     source::Flaw,
     units::{Baud, Firmware, I2cAddress, LinkKind},
 };

@@ -9,7 +9,7 @@ mod permits;
 mod restoration;
 mod transaction;
 
-pub use admit::Denial;
+pub use admit::{Admitted, Denial};
 pub use changes::{Access, Changes};
 pub use permits::{Permission, Permits};
 pub use transaction::I2cStep;
@@ -97,7 +97,9 @@ impl Guard {
 
     /// Cuts bytes so that each command that needs care is a piece of its own.
     pub fn split<'a>(&self, bytes: &'a [u8]) -> Vec<&'a [u8]> {
-        let (mut stream, mut cuts, mut start) = (self.stream.clone(), vec![0], 0);
+        let mut stream = self.stream.clone();
+        let mut cuts = vec![0];
+        let mut start = 0;
         for (at, byte) in bytes.iter().enumerate() {
             if stream.is_idle() {
                 start = at;
@@ -187,7 +189,9 @@ impl Guard {
             self.changes.note_place(self.now, self.original);
         }
         if !on {
-            (self.remember, self.routed_away, self.flow_control) = (false, false, false);
+            self.remember = false;
+            self.routed_away = false;
+            self.flow_control = false;
             self.resets.clear();
             self.forget_partial();
         }
@@ -207,7 +211,8 @@ impl Guard {
 
     /// A search had to unlock the module, so restoring has to save that in every way.
     pub fn was_unlocked(&mut self) {
-        (self.now.lock, self.writes) = (Some(0), self.writes + 1);
+        self.now.lock = Some(0);
+        self.writes += 1;
         self.changes.unlocks = self.model.unlocks().into_iter().map(Hex).collect();
     }
 
@@ -226,8 +231,10 @@ impl Guard {
     /// Everything has been put back.
     pub fn restored(&mut self) {
         self.history.add_access(&std::mem::take(&mut self.changes));
-        (self.now, self.stored) = (self.original, self.original);
-        (self.remember, self.flow_control) = (false, false);
+        self.now = self.original;
+        self.stored = self.original;
+        self.remember = false;
+        self.flow_control = false;
         self.resets.clear();
     }
 }

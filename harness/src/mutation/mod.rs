@@ -6,10 +6,11 @@ mod tests;
 use crate::{
     emulator::{Build, Fault, front::Simulation},
     guard::Permits,
+    interrupt::Interrupt,
     model::{Catalog, KEEPS},
     record::Verdict,
     rig::RigError,
-    runner::{self, Connection, Options, Progress, identify},
+    run::{self, Cases, Event, Job, Observer, Settings, Target},
     suite::{Dut, Plan, PlannedCase},
 };
 use serde::Serialize;
@@ -29,6 +30,36 @@ pub enum Fate {
     Survived,
 }
 
+/// The client of a run that stops it at the first case that fails.
+struct FirstFailure<'a> {
+    interrupt: &'a Interrupt,
+    fate: Fate,
+}
+
+impl Observer for FirstFailure<'_> {
+    fn on(&mut self, event: Event<'_>) -> Result<(), RigError> {
+        let has_survived = self.fate == Fate::Survived;
+        match event {
+            Event::CaseFinished(case) if case.verdict == Verdict::Fail => {
+                self.fate = Fate::Caught { case: case.id.clone(), reason: case.reason.clone().unwrap_or_default() };
+                self.interrupt.raise();
+            }
+            Event::CaseFinished(case) if case.verdict == Verdict::Error && has_survived => {
+                let reason = case.reason.clone().unwrap_or_default();
+                self.fate = Fate::Stopped { case: Some(case.id.clone()), reason };
+            }
+            Event::Finished(record) if has_survived && !record.errors.is_empty() => {
+                self.fate = Fate::Stopped { case: None, reason: record.errors[0].clone() };
+            }
+            Event::Stopped(run::Error::Rig(error)) => {
+                self.fate = Fate::Stopped { case: None, reason: error.cause.clone() };
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
 /// One model on one link in one rig, before any fault is planted.
 pub struct Host<'a> {
     catalog: &'a Catalog,
@@ -39,37 +70,19 @@ pub struct Host<'a> {
 
 impl<'a> Host<'a> {
     pub fn new(catalog: &'a Catalog, build: Build, bare: bool) -> Result<Self, RigError> {
-        let mut connection = Connection::from(Simulation::new(build.clone(), bare).start().rig());
-        let identity = identify(&mut connection.wire, catalog, None)?;
-        let dut = connection.dut(&identity, Permits::everything());
+        let sound = Target::emulated(Simulation::new(build.clone(), bare), build.kind, None, None);
+        let dut = sound.dut_on_paper(catalog, &Permits::everything())?;
         Ok(Self { catalog, build, bare, dut })
     }
 
     /// Runs a plan on a new module, up to the first case that fails.
     fn attempt(&self, faults: &[Fault], plan: &Plan) -> Fate {
         let simulation = Simulation::new(self.build.clone().with_faults(faults), self.bare);
-        let mut connection = Connection::from(simulation.start().rig());
-        let identity = match identify(&mut connection.wire, self.catalog, Some(&self.dut.model)) {
-            Ok(identity) => identity,
-            Err(error) => return Fate::Stopped { case: None, reason: error.cause },
-        };
-        let (options, mut fate) = (Options::default(), Fate::Survived);
-        let ending = runner::run(&mut connection, (&self.dut, &identity), plan, &options, &mut |progress| {
-            let Progress::Finished(case) = progress else { return };
-            let reason = case.reason.unwrap_or_default();
-            match (case.verdict, &fate) {
-                (Verdict::Fail, _) => {
-                    fate = Fate::Caught { case: case.id, reason };
-                    options.interrupt.raise();
-                }
-                (Verdict::Error, Fate::Survived) => fate = Fate::Stopped { case: Some(case.id), reason },
-                _ => {}
-            }
-        });
-        match (fate, ending.errors.into_iter().next()) {
-            (Fate::Survived, Some(reason)) => Fate::Stopped { case: None, reason },
-            (fate, _) => fate,
-        }
+        let target = Target::emulated(simulation, self.build.kind, Some(self.dut.model.clone()), None);
+        let job = Job { catalog: self.catalog, cases: Cases::Planned(plan), settings: &Settings::default() };
+        let interrupt = Interrupt::default();
+        let observer = |_| FirstFailure { interrupt: &interrupt, fate: Fate::Survived };
+        run::run(&job, &[target], &interrupt, observer).modules.remove(0).observer.fate
     }
 
     /// A case that fails on the sound module would seem to catch everything, so that is an error.

@@ -12,5 +12,7 @@ pub mod reach;
 mod summary;
 pub mod terminal;
 pub mod text;
+mod writer;
 
 pub use folder::RunFolder;
+pub use writer::{Destination, ReportWriter};

@@ -1,19 +1,16 @@
 //! The view of a run in the terminal.
 
-use super::{
-    reach,
-    text::{self},
-};
+use super::{reach, text};
 use crate::{
-    print::{printable, say},
+    print::{complain, printable, say},
     record::{CaseRecord, GoldenStatus, ModuleRecord, Record, Verdict},
     rig::Origin,
+    run::Event,
     units::Time,
 };
 use console::style;
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 use std::{
-    cell::RefCell,
     collections::BTreeMap,
     path::Path,
     sync::{Mutex, PoisonError},
@@ -93,32 +90,56 @@ impl Board {
     }
 }
 
+/// The client of a run that shows one module in the terminal.
 pub struct View<'a> {
     board: &'a Board,
+    /// Its index among the modules of the run.
     place: usize,
     bar: ProgressBar,
     detail: Detail,
-    held: RefCell<Vec<String>>,
+    held: Vec<String>,
 }
 
 impl<'a> View<'a> {
-    pub fn start(board: &'a Board, place: usize, module: &ModuleRecord, cases: usize) -> Self {
+    pub fn new(board: &'a Board, place: usize) -> Self {
+        Self { board, place, bar: ProgressBar::hidden(), detail: board.detail, held: Vec::new() }
+    }
+
+    /// `folder` is where the module's reports are.
+    pub fn show(&mut self, event: Event<'_>, folder: &Path) {
+        match event {
+            Event::Waiting(cause) => self.board.aside(|| complain("waiting", cause)),
+            Event::Unreached(record) => {
+                let line = format!("{}: not reached; reports in {}", record.module, folder.display());
+                self.board.aside(|| say(printable(&line)));
+            }
+            Event::Started { record, cases } => self.start(&record.module, cases),
+            Event::CaseStarting { id, .. } => self.case_starting(id),
+            Event::CaseFinished(case) => self.case_finished(case),
+            Event::SuiteFinished(cases) => self.suite_finished(cases),
+            Event::Finished(record) => self.finish(record, folder),
+            Event::Stopped(_) => self.bar.finish_and_clear(),
+            Event::Judged(_) => {}
+        }
+    }
+
+    fn start(&mut self, module: &ModuleRecord, cases: usize) {
+        let board = self.board;
         let look = ProgressStyle::with_template("  {prefix}{bar:24} {pos}/{len} {wide_msg}")
             .unwrap_or_else(|_| ProgressStyle::default_bar());
         let by_model =
             (board.layout == Layout::InOrder).then(|| format!("{:12} {:6} ", module.model, module.link.key()));
         let name = module.slot.as_ref().map(|slot| format!("{:10} ", printable(slot))).or(by_model).unwrap_or_default();
-        let bar = board.bars.add(ProgressBar::new(cases as u64).with_style(look).with_prefix(name));
-        let view = Self { board, place, bar, detail: board.detail, held: RefCell::new(vec![heading(module)]) };
-        if board.layout == Layout::AsTheyFinish && view.bar.is_hidden() {
+        self.bar = board.bars.add(ProgressBar::new(cases as u64).with_style(look).with_prefix(name));
+        self.held.push(heading(module));
+        if board.layout == Layout::AsTheyFinish && self.bar.is_hidden() {
             board.aside(|| say(printable(&format!("started {module}"))));
         }
-        view.print(&[]);
-        view
+        self.print(&[]);
     }
 
-    fn print(&self, lines: &[String]) {
-        let mut held = self.held.borrow_mut();
+    fn print(&mut self, lines: &[String]) {
+        let held = &mut self.held;
         held.extend(lines.iter().map(|line| format!("  {line}")));
         if held.is_empty() || self.board.layout != Layout::Alone && !self.bar.is_finished() {
             return;
@@ -130,13 +151,13 @@ impl<'a> View<'a> {
         }
     }
 
-    pub fn starting(&self, id: &str) {
+    fn case_starting(&self, id: &str) {
         if !self.bar.is_hidden() {
             self.bar.set_message(printable(id));
         }
     }
 
-    pub fn finished(&self, case: &CaseRecord) {
+    fn case_finished(&mut self, case: &CaseRecord) {
         self.bar.inc(1);
         let is_problem = case.verdict > Verdict::Pass;
         let mut lines = Vec::new();
@@ -161,20 +182,22 @@ impl<'a> View<'a> {
             .iter()
             .filter(|it| self.detail == Detail::Cases || self.detail == Detail::Suites && it.name != "reply time");
         for measurement in shown {
-            lines.extend(lines.is_empty().then(|| printable(&case.id)));
+            if lines.is_empty() {
+                lines.push(printable(&case.id));
+            }
             lines.push(format!("    {}", printable(&measurement.to_string())));
         }
         self.print(&lines);
     }
 
     /// `cases` are all those of one suite.
-    pub fn suite_finished(&self, cases: &[CaseRecord]) {
+    fn suite_finished(&mut self, cases: &[CaseRecord]) {
         if let Some(first) = cases.first().filter(|_| self.detail >= Detail::Suites) {
             self.print(&[format!("{:14} {}", printable(first.names().0), text::tally(cases.iter()))]);
         }
     }
 
-    pub fn finish(self, record: &Record, folder: &Path) {
+    fn finish(&mut self, record: &Record, folder: &Path) {
         self.bar.finish_and_clear();
         let folder = printable(&folder.display().to_string());
         let time = Time(Duration::from_secs_f64(record.seconds));

@@ -23,7 +23,7 @@ pub use analyser::Analyser;
 pub use bit_bang::{BitBang, BusLine, Pins};
 pub use clock::{Clock, SystemClock};
 pub use equipment::{AsFound, Equipment, Fixture};
-pub use fixture::{Camera, Cursor, Fixtures, Key, Keys, Light, OutputProbe, Power, Switch, Tap, View};
+pub use fixture::{Camera, Cursor, Fixtures, Key, Keys, Light, OperatorTasks, OutputProbe, Power, Switch, Tap, View};
 pub use i2c::{I2cBus, Payload, Refusal, Transfer, Transferred};
 pub use rack::read_rack;
 pub use serial::SerialLine;

@@ -1,20 +1,20 @@
 //! One run of one case. In order: set-up, steps, a check of the framing, tear-down, and putting the module back.
 
 use super::{
-    act::{Findings, StepRunner},
+    case_log::CaseLog,
+    restore::restore,
     search::is_babbling,
-    session::{Loose, Session},
-    stop::Stop,
+    session::Session,
+    steps::{self, Performed},
+    stop::{Stop, surviving_panics},
+    stored_data::find_damage,
 };
 use crate::{
     record::{CaseRecord, Verdict},
-    suite::{PlannedCase, Scope, Steps, walk},
+    suite::{PlannedCase, Scope},
     units::ms,
 };
-use std::{
-    panic::{AssertUnwindSafe, catch_unwind},
-    time::Duration,
-};
+use std::{ops::Range, time::Duration};
 
 pub const INTERRUPTED: &str = "interruption";
 const STEADY_TIMING: &str = "steady timing";
@@ -49,191 +49,248 @@ pub fn blank(case: &PlannedCase) -> CaseRecord {
     }
 }
 
-/// A bug in orbitest must not leave the module changed.
-fn surviving_panics<T>(work: impl FnOnce() -> Result<T, Stop>) -> Result<T, Stop> {
-    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
-        let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-        Err(Stop::Error(format!("orbitest has a bug, and panicked: {}", message.unwrap_or("no message"))))
-    })
+pub fn run_case(session: &mut Session<'_>, case: &PlannedCase) -> Outcome {
+    let start = session.wire().now();
+    let writes_before = session.guard().writes;
+    let scope = case.scope(session.dut());
+    let mut run =
+        CaseRun { session, case, scope, log: CaseLog::default(), stop: None, step: None, fixture_error: None };
+    let body = run.perform_body();
+
+    // From here on the module is being put back, which neither a signal nor a full disk may cut short.
+    let interrupt = run.session.wire().replace_interrupt(None);
+    run.session.channel().ledger().set_undoing(true);
+    let contact = run.tear_down();
+    let restored = run.put_back(&contact, writes_before);
+    run.session.channel().ledger().set_undoing(false);
+    run.session.wire().replace_interrupt(interrupt);
+    run.session.end_case();
+
+    if body.checks == 0 && run.stop.is_none() {
+        run.stop = Some(Stop::Skipped("unit", "with these replies, none of its checks was reached".into()));
+    }
+    let module = match (contact, restored) {
+        (_, Ok(())) => Module::Restored,
+        (Ok(()), Err(why)) => Module::Changed(format!("the module could not be restored: {}", why.reason())),
+        (Err(why), Err(_)) => Module::Lost(why.reason().into()),
+    };
+    let stage = match case.body().len() - body.parts_done {
+        0 => Stage::Done,
+        1 => Stage::Steps,
+        _ => Stage::Setup,
+    };
+    run.conclude(module, stage, start)
 }
 
-impl Session<'_> {
-    fn perform(&mut self, parts: &[&Steps], scope: &mut Scope<'_>, findings: &mut Findings) -> Result<(), Stop> {
-        findings.parts_done = 0;
-        surviving_panics(|| {
-            let mut performer = StepRunner::new(self, findings);
-            for steps in parts {
-                // Only the last part's count is left, and that is the case's own steps.
-                performer.findings.checks = 0;
-                walk(steps, scope, &mut performer)?;
-                performer.findings.parts_done += 1;
-            }
-            findings.step = None;
-            self.send(&self.guard.completion())?;
-            if self.can_be_asked() { self.check_frame() } else { Ok(()) }
-        })
-    }
+/// The state in which a case has left the module.
+enum Module {
+    Restored,
+    /// It answers, but could not be put back.
+    Changed(String),
+    Lost(String),
+}
 
-    /// Gives an error if the module cannot be reached. `doubtful` says that framing may be lost.
-    fn make_ready(&mut self, doubtful: bool, fixture_error: &mut Option<Stop>) -> Result<(), Stop> {
-        surviving_panics(|| {
-            let moves_keys = !self.loose.held.is_empty();
-            *fixture_error = fixture_error.take().or(self.rest_fixtures().err());
-            if !doubtful && !moves_keys && self.can_be_asked() || self.regain()? {
-                return Ok(());
-            }
-            if is_babbling(self.wire)? {
-                return Err(Stop::Silent("the module does not stop sending; switch it off and on".into(), None));
-            }
-            let fix = "check its cable and power: if they are sound, this case hung the firmware";
-            Err(Stop::Silent(format!("the module stopped answering, and nothing brought it back; {fix}"), None))
-        })
-    }
+struct CaseRun<'r, 's> {
+    session: &'r mut Session<'s>,
+    case: &'r PlannedCase,
+    scope: Scope<'r>,
+    log: CaseLog,
+    /// The first thing that went wrong.
+    stop: Option<Stop>,
+    /// Where the step that went wrong is written.
+    step: Option<Range<usize>>,
+    /// The first fixture that could not be put back to rest.
+    fixture_error: Option<Stop>,
+}
 
-    /// Puts the fixtures back, and makes sure that the module answers.
-    pub fn return_to_rest(&mut self) -> Result<(), Stop> {
-        let mut fixture_error = None;
-        let contact = self.make_ready(true, &mut fixture_error);
-        self.loose = Loose::default();
-        // A switch that could not be moved has been reported by whatever tried it.
-        contact.map_err(|lost| fixture_error.unwrap_or(lost))
+impl CaseRun<'_, '_> {
+    fn perform_body(&mut self) -> Performed {
+        let mut body = match self.start_the_analyser() {
+            Ok(()) => steps::perform(self.session, &mut self.log, &self.case.body(), &mut self.scope),
+            Err(stop) => Performed { stop: Some(stop), ..Performed::default() },
+        };
+        self.step = body.step.take();
+        self.stop = match (body.stop.take(), self.log.excuse()) {
+            (Some(Stop::Wrong(reason, _) | Stop::Silent(reason, _)), Some(excuse)) => {
+                Some(Stop::Late(format!("{excuse}, so the module is not blamed for this: {reason}")))
+            }
+            (stop, _) => stop,
+        };
+        if matches!(self.stop, Some(Stop::Late(_))) {
+            self.session.wire().rest(LONGEST_DEBOUNCE);
+        }
+        body
     }
 
     /// The display can be known only from everything that was written to it, so the analyser starts before the set-up.
-    fn watch_for(&mut self, case: &PlannedCase) -> Result<(), Stop> {
-        let analyser = self.fixtures.analyser.as_mut().filter(|it| case.cost.looks && it.probes.display.is_some());
-        let _starting = analyser.as_ref().map(|_| self.wire.at_a_fixture());
-        Ok(analyser.map_or(Ok(()), |analyser| analyser.follow_display())?)
+    fn start_the_analyser(&mut self) -> Result<(), Stop> {
+        if !self.case.cost.looks {
+            return Ok(());
+        }
+        let _starting = self.session.wire().at_a_fixture();
+        if let Some(analyser) = self.session.fixtures().display_analyser() {
+            analyser.follow_display()?;
+        }
+        Ok(())
     }
 
-    pub fn run_case(&mut self, case: &PlannedCase) -> Outcome {
-        let (start, mut findings, mut scope) = (self.wire.now(), Findings::default(), case.scope(self.dut));
-        let writes_before = self.guard.writes;
-        self.last_command = None;
-        let mut stop = self.watch_for(case).and_then(|()| self.perform(&case.body(), &mut scope, &mut findings)).err();
-        let (mut step, has_checked) = (findings.step.take(), findings.checks > 0);
-        let stage = match case.body().len() - findings.parts_done {
-            0 => Stage::Done,
-            1 => Stage::Steps,
-            _ => Stage::Setup,
-        };
-        if let (Some(Stop::Wrong(reason, _) | Stop::Silent(reason, _)), Some(excuse)) = (&stop, &findings.excuse) {
-            stop = Some(Stop::Late(format!("{excuse}, so the module is not blamed for this: {reason}")));
-        }
-
-        if matches!(stop, Some(Stop::Late(_))) {
-            self.wire.rest(LONGEST_DEBOUNCE);
-        }
-        self.is_undoing = true;
-        let (interrupt, mut fixture_error) = (self.wire.interrupt.take(), None);
+    /// Runs the tear-down, and leaves the fixtures at rest. Gives an error if the module cannot be reached.
+    fn tear_down(&mut self) -> Result<(), Stop> {
         let mut contact = Ok(());
-        let mut doubtful = stop.is_some();
-        if case.teardown().iter().any(|steps| !steps.is_empty()) {
-            if doubtful {
-                contact = self.make_ready(true, &mut fixture_error);
-                self.loose.strays.clear();
+        let mut frame_is_in_doubt = self.stop.is_some();
+        let teardown = self.case.teardown();
+        if teardown.iter().any(|steps| !steps.is_empty()) {
+            if frame_is_in_doubt {
+                self.rest_fixtures();
+                contact = regain(self.session);
+                self.session.channel().framing().forget_strays();
             }
-            let torn_down = contact.clone().and_then(|()| self.perform(&case.teardown(), &mut scope, &mut findings));
-            doubtful = torn_down.is_err();
-            if stop.is_none() {
-                (stop, step) = (torn_down.err(), findings.step.take());
+            let performed = match &contact {
+                Ok(()) => steps::perform(self.session, &mut self.log, &teardown, &mut self.scope),
+                Err(lost) => Performed { stop: Some(lost.clone()), ..Performed::default() },
+            };
+            frame_is_in_doubt = performed.stop.is_some();
+            if self.stop.is_none() {
+                self.stop = performed.stop;
+                self.step = performed.step;
             }
         }
-        self.fixtures.analyser.iter_mut().for_each(|analyser| analyser.rest());
-        contact = contact.and_then(|()| self.make_ready(doubtful, &mut fixture_error));
-        stop = match (stop, self.loose.surprise.take()) {
-            (None, Some(surprise)) => Some(Stop::Wrong(format!("after the last step, {surprise}"), None)),
+        if let Some(analyser) = self.session.fixtures().analyser() {
+            analyser.rest();
+        }
+        if contact.is_ok() {
+            // A key that is released now may send a code.
+            frame_is_in_doubt |= !self.session.fixtures().held_keys().is_empty();
+            self.rest_fixtures();
+            if frame_is_in_doubt || !self.session.channel().can_be_asked() {
+                contact = regain(self.session);
+            }
+        }
+        self.stop = match (self.stop.take(), self.session.channel().framing().take_surprise()) {
+            (None, Some(surprise)) => Some(Stop::failed(format!("after the last step, {surprise}"))),
             (Some(Stop::Silent(reason, difference)), Some(surprise)) => {
                 Some(Stop::Silent(format!("{reason}; {surprise}"), difference))
             }
             (stop, _) => stop,
         };
-        let unexpected = self.check_strays().err();
+        contact
+    }
+
+    fn rest_fixtures(&mut self) {
+        if let Err(error) = surviving_panics(|| self.session.rest_fixtures()) {
+            self.fixture_error.get_or_insert(error);
+        }
+    }
+
+    /// Undoes the case's changes. Stray bytes and damage to the memory count against the case.
+    fn put_back(&mut self, contact: &Result<(), Stop>, writes_before: u64) -> Result<(), Stop> {
+        let strays_before = self.session.channel().framing().check_strays().err();
         let mut damage = None;
-        let restored = contact.clone().and_then(|()| {
-            surviving_panics(|| {
-                // Data that the case wrote on purpose can be checked only once it has been put back.
-                let is_readable = self.guard.changes.data.is_empty() && self.guard.noise().is_empty();
-                if self.guard.writes > writes_before && is_readable {
-                    damage = self.find_damage("after the case's writes to memory")?;
-                }
-                let by_restoring = self.restore()?;
-                damage = damage.take().or(by_restoring);
-                Ok(())
-            })
+        let session = &mut *self.session;
+        let restored = surviving_panics(|| {
+            contact.clone()?;
+            let guard = session.guard();
+            // Data that the case wrote on purpose can be checked only once it has been put back.
+            let is_readable = guard.changes.data.is_empty() && guard.noise().is_empty();
+            if guard.writes > writes_before && is_readable {
+                damage = find_damage(session, "after the case's writes to memory")?;
+            }
+            let by_restoring = restore(session)?;
+            damage = damage.take().or(by_restoring);
+            Ok(())
         });
-        self.is_undoing = false;
-        stop = stop.or(fixture_error).or(unexpected).or(self.check_strays().err());
-        stop = match (stop, damage) {
+        let strays_after = self.session.channel().framing().check_strays().err();
+        let first = self.stop.take().or(self.fixture_error.take()).or(strays_before).or(strays_after);
+        self.stop = match (first, damage) {
             (Some(Stop::Wrong(reason, difference) | Stop::Silent(reason, difference)), Some(damage)) => {
                 Some(Stop::Wrong(format!("{reason}; {}", damage.reason()), difference))
             }
-            (stop, damage) => damage.or(stop),
+            (first, damage) => damage.or(first),
+        };
+        restored
+    }
+
+    fn conclude(self, module: Module, stage: Stage, start: Duration) -> Outcome {
+        let Self { session, case, log, stop, step, .. } = self;
+        let fatal = match (&module, session.channel().ledger().open_journal()) {
+            (Module::Restored, _) => None,
+            (Module::Changed(why) | Module::Lost(why), None) => Some(why.clone()),
+            (Module::Changed(why) | Module::Lost(why), Some(path)) => Some(format!(
+                "{why}. Its settings are still changed: run `orbitest recover` (journal: {})",
+                path.display()
+            )),
         };
         let was_late = matches!(stop, Some(Stop::Late(_)));
-        if !has_checked && stop.is_none() {
-            stop = Some(Stop::Skipped("unit", "with these replies, none of its checks was reached".into()));
-        }
-        self.wire.interrupt = interrupt;
-        self.loose = Loose { held: std::mem::take(&mut self.loose.held), ..Loose::default() };
+        let doubt = log.doubt().map(str::to_owned);
 
-        let fatal = restored.err().map(|why| self.explain_loss(&why, contact.is_ok()));
-        let mut record = CaseRecord {
-            step: step
-                .filter(|_| stop.is_some())
-                .map(|span| format!("{}:{}", case.suite.source.name, case.suite.source.line_of(span.start))),
-            seconds: (self.wire.now() - start).as_secs_f64(),
-            measurements: findings.measurements,
-            curves: findings.curves,
-            by_operator: findings.by_operator,
-            observed: findings.observed,
-            transcript: self.wire.take_transcript(),
-            ..blank(case)
-        };
-        (record.verdict, record.reason, record.difference) = match (stop, &fatal) {
-            (Some(Stop::Wrong(reason, difference)), _) => (Verdict::Fail, Some(reason), difference),
-            (Some(Stop::Silent(reason, difference)), _) if contact.is_ok() => (Verdict::Fail, Some(reason), difference),
-            (Some(Stop::Silent(reason, _)), _) => {
-                (Verdict::Error, Some(format!("{reason}, and it never answered again")), None)
-            }
-            (Some(Stop::Error(reason)), _) => (Verdict::Error, Some(reason), None),
-            (Some(Stop::Late(reason)), _) => {
-                // What it saw is no more to be trusted than its verdict.
-                record.observed.clear();
-                record.missing = vec![STEADY_TIMING.into()];
-                (Verdict::Inconclusive, Some(reason), None)
-            }
-            (Some(Stop::Skipped(lack, reason)), _) => {
-                record.missing = vec![lack.into()];
-                (Verdict::Skipped, Some(reason), None)
-            }
-            (Some(Stop::Interrupted), _) => {
-                record.missing = vec![INTERRUPTED.into()];
-                (Verdict::Skipped, Some("interrupted before it ended".into()), None)
-            }
-            (None, Some(why)) => (Verdict::Error, Some(why.clone()), None),
-            (None, None) if findings.doubt.is_some() => (Verdict::Inconclusive, findings.doubt, None),
-            (None, None) => (Verdict::Pass, None, None),
-        };
+        let mut record = blank(case);
+        record.seconds = (session.wire().now() - start).as_secs_f64();
+        record.transcript = session.wire().take_transcript();
+        log.write_into(&mut record);
+        if let Some(stop) = stop {
+            let source = &case.suite.source;
+            record.step = step.map(|span| format!("{}:{}", source.name, source.line_of(span.start)));
+            record_stop(&mut record, stop, &module);
+        } else if fatal.is_some() {
+            record.verdict = Verdict::Error;
+            record.reason = fatal.clone();
+        } else {
+            record.verdict = if doubt.is_some() { Verdict::Inconclusive } else { Verdict::Pass };
+            record.reason = doubt;
+        }
         Outcome { record, fatal, stage, was_late }
     }
+}
 
-    fn explain_loss(&self, why: &Stop, in_contact: bool) -> String {
-        let what = if in_contact {
-            format!("the module could not be restored: {}", why.reason())
-        } else {
-            why.reason().to_owned()
-        };
-        match self
-            .journal
-            .as_ref()
-            .and_then(|journal| journal.path.as_ref())
-            .filter(|_| self.guard.changes.are_lasting())
-        {
-            Some(path) => {
-                format!("{what}. Its settings are still changed: run `orbitest recover` (journal: {})", path.display())
-            }
-            None => what,
+fn record_stop(record: &mut CaseRecord, stop: Stop, module: &Module) {
+    record.reason = Some(stop.reason().into());
+    match stop {
+        Stop::Silent(reason, _) if matches!(module, Module::Lost(_)) => {
+            record.verdict = Verdict::Error;
+            record.reason = Some(format!("{reason}, and it never answered again"));
+        }
+        Stop::Wrong(_, difference) | Stop::Silent(_, difference) => {
+            record.verdict = Verdict::Fail;
+            record.difference = difference;
+        }
+        Stop::Error(_) => record.verdict = Verdict::Error,
+        Stop::Late(_) => {
+            record.verdict = Verdict::Inconclusive;
+            record.missing = vec![STEADY_TIMING.into()];
+            // What it saw is no more to be trusted than its verdict.
+            record.observed.clear();
+        }
+        Stop::Skipped(lack, _) => {
+            record.verdict = Verdict::Skipped;
+            record.missing = vec![lack.into()];
+        }
+        Stop::Interrupted => {
+            record.verdict = Verdict::Skipped;
+            record.missing = vec![INTERRUPTED.into()];
+            record.reason = Some("interrupted before it ended".into());
         }
     }
+}
+
+/// Gives an error if the module cannot be reached.
+fn regain(session: &mut Session<'_>) -> Result<(), Stop> {
+    surviving_panics(|| {
+        if session.regain()? {
+            return Ok(());
+        }
+        if is_babbling(session.wire())? {
+            return Err(Stop::silent("the module does not stop sending; switch it off and on"));
+        }
+        let fix = "check its cable and power: if they are sound, this case hung the firmware";
+        Err(Stop::silent(format!("the module stopped answering, and nothing brought it back; {fix}")))
+    })
+}
+
+/// For work outside a case: puts the fixtures back, and makes sure that the module answers.
+pub fn return_to_rest(session: &mut Session<'_>) -> Result<(), Stop> {
+    let rested = surviving_panics(|| session.rest_fixtures());
+    let contact = regain(session);
+    session.end_case();
+    // A switch that could not be moved has been reported by whatever tried it.
+    contact.map_err(|lost| rested.err().unwrap_or(lost))
 }

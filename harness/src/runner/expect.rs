@@ -1,8 +1,8 @@
 //! Reads a reply and holds it against an expectation.
 
 use super::{
-    search::QUIET,
-    session::Session,
+    channel::Channel,
+    search::{PROBE, QUIET},
     stop::Stop,
     wire::{BABBLE, REPLY_TIMEOUT, Zero},
 };
@@ -34,7 +34,7 @@ pub struct Heard {
 }
 
 struct Listener<'a, 'b> {
-    session: &'a mut Session<'b>,
+    channel: &'a mut Channel<'b>,
     timing: Timing,
     ignoring: &'a [u8],
     /// What the reply answers, and when the module got that.
@@ -44,57 +44,75 @@ struct Listener<'a, 'b> {
     heard: Vec<u8>,
 }
 
-impl Session<'_> {
-    pub fn expect(&mut self, expectation: &Expectation) -> Result<Heard, Stop> {
-        let documented = self.last_command.as_ref().and_then(|command| command.reply);
-        let what = match &self.last_command {
-            Some(command) if !self.loose.keys_used && documented.is_some() => format!("reply to {}", command.name),
-            _ => "reply".into(),
-        };
-        let (timing, stimulus) = (expectation.timing, self.wire.stimulus);
-        // A reply that breaks a limit is still waited for, so that the report can say how late it was.
-        let limit = timing.within.max(timing.after).map(|limit| stimulus.latest + limit + QUIET);
-        let deadline =
-            limit.unwrap_or_default().max(self.wire.now().max(stimulus.latest) + REPLY_TIMEOUT) + self.wire.latency();
-        let mut listener = Listener {
-            session: self,
-            timing,
-            ignoring: &expectation.ignoring,
-            what,
-            stimulus,
-            deadline,
-            heard: Vec::new(),
-        };
-        let keeps = expectation.keep.golden.is_some() || expectation.keep.capture.is_some();
-        let mut packets = None;
-        match (&expectation.awaited, documented) {
-            (Awaited::Bytes(pattern), _) => listener.pattern(pattern)?,
-            (Awaited::Packets(wanted), _) => packets = Some(listener.packets(wanted)?),
-            (Awaited::Silence(time), _) => listener.silence(*time)?,
-            (Awaited::Anything(time), _) => listener.anything(*time)?,
-            (Awaited::Documented, Some(Reply::Bytes(length))) => listener.pattern(&Pattern::any(length))?,
-            (Awaited::Documented, Some(Reply::Packet(kind))) => {
-                packets = Some(listener.packets(&Packets { kind, data: None, count: None, optional: false })?);
-            }
-            (Awaited::Documented, None) if keeps => listener.anything(OPTIONAL_WAIT)?,
-            (Awaited::Documented, None) => {}
+pub fn expect(channel: &mut Channel<'_>, expectation: &Expectation) -> Result<Heard, Stop> {
+    let documented = channel.last_command().and_then(|command| command.reply);
+    let mut listener = Listener::new(channel, expectation);
+    let keeps = expectation.keep.golden.is_some() || expectation.keep.capture.is_some();
+    let mut packets = None;
+    match (&expectation.awaited, documented) {
+        (Awaited::Bytes(pattern), _) => listener.pattern(pattern)?,
+        (Awaited::Packets(wanted), _) => packets = Some(listener.packets(wanted)?),
+        (Awaited::Silence(time), _) => listener.silence(*time)?,
+        (Awaited::Anything(time), _) => listener.anything(*time)?,
+        (Awaited::Documented, Some(Reply::Bytes(length))) => listener.pattern(&Pattern::any(length))?,
+        (Awaited::Documented, Some(Reply::Packet(kind))) => {
+            packets = Some(listener.packets(&Packets { kind, data: None, count: None, optional: false })?);
         }
-        let (time, bytes) = (listener.reply_time(&expectation.source), listener.heard);
-        if !bytes.is_empty() {
-            self.loose.unread = self.loose.unread.saturating_sub(1);
-        }
-        Ok(Heard { value: packets.unwrap_or_else(|| Value::Bytes(bytes.clone())), bytes, time })
+        (Awaited::Documented, None) if keeps => listener.anything(OPTIONAL_WAIT)?,
+        (Awaited::Documented, None) => {}
     }
+    let time = listener.reply_time(&expectation.source);
+    let bytes = listener.heard;
+    if !bytes.is_empty() {
+        channel.framing().note_reply_read();
+    }
+    Ok(Heard { value: packets.unwrap_or_else(|| Value::Bytes(bytes.clone())), bytes, time })
 }
 
-impl Listener<'_, '_> {
+/// Over I²C, a long reply that starts with 00 may be no reply at all. A query sent behind it tells: its answer
+/// comes after exactly `length` bytes, or else there were none. The bytes are left to be received as usual.
+fn reply_is_there(channel: &mut Channel<'_>, length: usize) -> Result<bool, Stop> {
+    let type_byte = channel.framing().type_byte();
+    let wire = channel.wire();
+    let mut bytes = Vec::from_iter(wire.receive(wire.now(), Zero::IsData)?);
+    if bytes == [0] {
+        wire.send(&PROBE)?;
+        wire.rest(I2C_READY);
+        for _ in 0..length {
+            bytes.extend(wire.receive(wire.now(), Zero::IsData)?);
+        }
+        if bytes.pop() != Some(type_byte) {
+            return Ok(false);
+        }
+    }
+    wire.put_back(&bytes);
+    Ok(true)
+}
+
+impl<'a, 'b> Listener<'a, 'b> {
+    fn new(channel: &'a mut Channel<'b>, expectation: &'a Expectation) -> Self {
+        let keys_were_used = channel.framing().keys_were_used();
+        let what = match channel.last_command() {
+            Some(command) if !keys_were_used && command.reply.is_some() => format!("reply to {}", command.name),
+            _ => "reply".into(),
+        };
+        let timing = expectation.timing;
+        let wire = channel.wire();
+        let stimulus = wire.stimulus();
+        // A reply that breaks a limit is still waited for, so that the report can say how late it was.
+        let past_the_limit = timing.within.max(timing.after).map(|limit| stimulus.latest + limit + QUIET);
+        let usual = wire.now().max(stimulus.latest) + REPLY_TIMEOUT;
+        let deadline = past_the_limit.unwrap_or_default().max(usual) + wire.latency();
+        Self { channel, timing, ignoring: &expectation.ignoring, what, stimulus, deadline, heard: Vec::new() }
+    }
+
     fn is_timed(&self) -> bool {
         self.timing.within.is_some() || self.timing.after.is_some()
     }
 
     /// The next byte, which is added to what was heard.
     fn next(&mut self, deadline: Duration, zero: Zero) -> Result<Option<u8>, Stop> {
-        let wire = &mut *self.session.wire;
+        let wire = self.channel.wire();
         let period =
             self.timing.within.or(self.timing.after).map_or(ms(50), |limit| (limit / 100).clamp(us(250), ms(10)));
         for _ in 0..BABBLE {
@@ -109,8 +127,8 @@ impl Listener<'_, '_> {
         Ok(None)
     }
 
-    fn soon(&self) -> Duration {
-        let wire = &self.session.wire;
+    fn soon(&mut self) -> Duration {
+        let wire = self.channel.wire();
         let usual = wire.now().max(self.stimulus.latest) + OPTIONAL_WAIT;
         self.timing.within.map_or(usual, |within| self.stimulus.latest + within) + wire.latency()
     }
@@ -118,7 +136,7 @@ impl Listener<'_, '_> {
     /// Takes the rest of a wrong reply, so that the report shows all of it.
     fn mismatch(&mut self, expected: impl ToString, length: usize) -> Stop {
         while !self.heard.is_empty() && self.heard.len() < length {
-            let soon = self.session.wire.now() + QUIET;
+            let soon = self.channel.wire().now() + QUIET;
             if !matches!(self.next(soon, Zero::IsData), Ok(Some(_))) {
                 break;
             }
@@ -127,16 +145,15 @@ impl Listener<'_, '_> {
     }
 
     fn pattern(&mut self, pattern: &Pattern) -> Result<(), Stop> {
-        let starts_blind = self.session.wire.kind() == LinkKind::I2c && pattern.may_start_with(0);
+        let starts_blind = self.channel.wire().kind() == LinkKind::I2c && pattern.may_start_with(0);
         if starts_blind {
             // Read a little before a tight limit, so that a reply which is there can be seen to have met it.
             let ready = self.timing.within.map_or(I2C_READY, |within| I2C_READY.min(within / 2));
-            self.session.wire.clock.wait_until(self.stimulus.latest + ready);
-            let session = &mut *self.session;
-            if let Some(Reply::Bytes(length @ 2..)) = session.last_command.as_ref().and_then(|command| command.reply)
-                && session.loose.unread == 1
-                && session.can_be_asked()
-                && !session.reply_is_there(length)?
+            self.channel.wire().clock().wait_until(self.stimulus.latest + ready);
+            if let Some(Reply::Bytes(length @ 2..)) = self.channel.last_command().and_then(|command| command.reply)
+                && self.channel.framing().unread_replies() == 1
+                && self.channel.can_be_asked()
+                && !reply_is_there(self.channel, length)?
             {
                 return Err(self.mismatch(pattern, 0));
             }
@@ -149,7 +166,8 @@ impl Listener<'_, '_> {
                 } else {
                     Zero::IsData
                 };
-                if self.next(if progress.matched { self.soon() } else { self.deadline }, zero)?.is_some() {
+                let deadline = if progress.matched { self.soon() } else { self.deadline };
+                if self.next(deadline, zero)?.is_some() {
                     continue;
                 }
             }
@@ -164,9 +182,8 @@ impl Listener<'_, '_> {
         while packets.len() < MAX_PACKETS {
             let start = self.heard.len();
             let may_be_absent = wanted.optional && packets.is_empty();
-            if self.next(if may_be_absent { self.soon() } else { self.deadline }, Zero::IsSilence)?.is_none()
-                && may_be_absent
-            {
+            let deadline = if may_be_absent { self.soon() } else { self.deadline };
+            if self.next(deadline, Zero::IsSilence)?.is_none() && may_be_absent {
                 return Ok(Value::List(packets));
             }
             let header = self.read_until(start + 4)?.then(|| &self.heard[start..]);
@@ -194,7 +211,7 @@ impl Listener<'_, '_> {
                 };
             }
             // Each further device takes its own time to find.
-            self.deadline = self.deadline.max(self.session.wire.now() + REPLY_TIMEOUT);
+            self.deadline = self.deadline.max(self.channel.wire().now() + REPLY_TIMEOUT);
         }
         Err(self.mismatch(format!("at most {MAX_PACKETS} packets"), 0))
     }
@@ -205,22 +222,23 @@ impl Listener<'_, '_> {
         Ok(self.heard.len() >= length)
     }
 
-    fn end_of(&self, time: Duration) -> Duration {
-        let wire = &self.session.wire;
+    fn end_of(&mut self, time: Duration) -> Duration {
+        let wire = self.channel.wire();
         wire.now().max(self.stimulus.latest) + time + wire.latency()
     }
 
     fn silence(&mut self, time: Duration) -> Result<(), Stop> {
-        if self.next(self.end_of(time), Zero::IsSilence)?.is_none() {
+        let end = self.end_of(time);
+        if self.next(end, Zero::IsSilence)?.is_none() {
             return Ok(());
         }
-        self.heard.extend(self.session.wire.drain(QUIET)?);
+        self.heard.extend(self.channel.wire().drain(QUIET)?);
         Err(Stop::wrong_bytes(&format!("silence for {}", Time(time)), "nothing", &self.heard))
     }
 
     fn anything(&mut self, time: Duration) -> Result<(), Stop> {
         let end = self.end_of(time);
-        while let Some(byte) = self.session.wire.receive(end, Zero::IsSilence)? {
+        while let Some(byte) = self.channel.wire().receive(end, Zero::IsSilence)? {
             self.heard.push(byte);
             if self.heard.len() > BABBLE {
                 return Err(Stop::wrong_bytes("listening", format!("at most {BABBLE} bytes"), &self.heard));
@@ -229,12 +247,12 @@ impl Listener<'_, '_> {
         Ok(())
     }
 
-    fn reply_time(&self, source: &str) -> Option<Measurement> {
+    fn reply_time(&mut self, source: &str) -> Option<Measurement> {
         let millis = |time: Duration| time.as_secs_f64() * 1e3;
         let limit =
             Limit { min: self.timing.after.map(millis), max: self.timing.within.map(millis), source: source.into() };
         let method = "host clock, from the last byte sent or key moved to the last byte of the reply";
-        let interval = self.session.wire.arrival.since(self.stimulus);
+        let interval = self.channel.wire().arrival().since(self.stimulus);
         (self.is_timed() && !self.heard.is_empty())
             .then(|| Measurement::new("reply time", "ms", interval, 1, method).limited(limit))
     }

@@ -1,7 +1,8 @@
 //! Shows each fixture to work before a verdict rests on it. The trials themselves are in `fixture_checks.toml`.
 
 use super::{
-    case::{Outcome, Stage},
+    case::{Outcome, Stage, return_to_rest, run_case},
+    power_trial::try_power_switch,
     session::Session,
     stop::Stop,
 };
@@ -69,22 +70,22 @@ impl FixtureChecks {
     pub fn run(&mut self, session: &mut Session<'_>, plan: &Plan, budget: Option<u64>) -> Result<(), String> {
         let mut needed = needed(plan);
         // A person needs no trial. Nor does an analyser, which knows only what it has seen written during the case.
-        let operator = session.fixtures.operator;
+        let operator = session.fixtures().operator();
         needed.retain(|part| match part {
-            FixtureUse::Screen => !operator.screen && !session.has_analyser_on_the_display(),
+            FixtureUse::Screen => !operator.screen && session.fixtures().display_analyser().is_none(),
             FixtureUse::Output(_) => !operator.outputs,
             _ => true,
         });
         if needed.is_empty() {
             return Ok(());
         }
-        let mut trials = trials_for(session.dut);
+        let mut trials = trials_for(session.dut());
         trials.cases.retain(|case| budget.is_none_or(|budget| case.cost.writes <= budget));
         let mut fixtures = Vec::from_iter(needed.iter().map(|part| part.fixture()));
         fixtures.dedup();
         for fixture in fixtures {
             let wanted = Vec::from_iter(needed.iter().copied().filter(|part| part.fixture() == fixture));
-            let mut others = parts_of(fixture, session.dut).into_iter().filter(|part| !wanted.contains(part));
+            let mut others = parts_of(fixture, session.dut()).into_iter().filter(|part| !wanted.contains(part));
             let mut queue = in_trial_order(wanted.clone()).into_iter();
             // Another key that works shows that a dead one is not the whole fixture's doing.
             while let Some(part) = queue.next().or_else(|| others.next().filter(|_| !self.has_a_working_part(fixture)))
@@ -112,12 +113,12 @@ impl FixtureChecks {
         let mut shown = Shown::Undecided("this model has no command to try it with".into());
         for case in trials.cases.iter().filter(|case| is_trial_of(case, part)) {
             let lacks_power = case.cost.relies_on.contains(&FixtureUse::Power) && self.is_dead(Fixture::Power);
-            let lack = case.skip_reason().or_else(|| session.refuses(case));
+            let lack = case.skip_reason().or_else(|| session.channel().ledger().refuses(case));
             let this_time = match lack.or(lacks_power.then(|| "needs a power switch that works".into())) {
                 Some(lack) => Shown::Undecided(format!("its trial could not run: {lack}")),
                 None => {
-                    session.wire.note(format!("checking a fixture: {}", case.id));
-                    self.judge(session.run_case(case))?
+                    session.wire().note(format!("checking a fixture: {}", case.id));
+                    self.judge(run_case(session, case))?
                 }
             };
             match (&shown, this_time) {
@@ -144,14 +145,10 @@ impl FixtureChecks {
     }
 
     fn try_the_power_switch(&mut self, session: &mut Session<'_>) -> Result<Shown, String> {
-        session.wire.note("checking a fixture: the power switch");
-        let mut outcome = session.try_power_switch();
-        if session.dut.equipment.has(Fixture::Screen, &session.dut.model) {
-            // The trial has printed a character on the startup screen.
-            outcome = outcome.and_then(|()| session.cycle_power());
-        }
-        let back = session.return_to_rest();
-        self.transcript.append(&mut session.wire.take_transcript());
+        session.wire().note("checking a fixture: the power switch");
+        let outcome = try_power_switch(session);
+        let back = return_to_rest(session);
+        self.transcript.append(&mut session.wire().take_transcript());
         back.map_err(|stop| stop.reason().to_owned())?;
         Ok(match outcome {
             Ok(()) => Shown::Works,

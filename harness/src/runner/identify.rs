@@ -1,12 +1,12 @@
 //! Asks a module what it is, with the two queries that every model shares.
 
 use super::{
-    search::{PROBE, QUIET, ask, probe},
+    search::{PROBE, QUIET, Routing, ask, probe},
     stop::Stop,
     wire::{REPLY_TIMEOUT, Wire, Zero},
 };
 use crate::{
-    model::{Catalog, Model, Role, product_name},
+    model::{Catalog, Model, product_name},
     rig::RigError,
     units::{Firmware, LinkKind, hex, ms},
 };
@@ -38,11 +38,11 @@ pub fn identify(wire: &mut Wire, catalog: &Catalog, wanted: Option<&Arc<Model>>)
         let cause = format!("the device at {} never reads as 00, as an idle display does", wire.place());
         return Err(RigError::new(cause, "check the address: nothing was written to it"));
     }
-    if let Some(identity) = if is_i2c { None } else { at_a_glance(wire, catalog, wanted)? } {
+    if let Some(identity) = if is_i2c { None } else { identify_quickly(wire, catalog, wanted)? } {
         return Ok(identity);
     }
-    let may_route = wanted.is_none_or(|model| model.with_role(Role::Route).is_some());
-    let Some(type_reply) = probe(wire, 4, if is_i2c { ms(100) } else { ms(400) }, may_route)? else {
+    let routing = Routing::of_any(wanted.map(Arc::as_ref));
+    let Some(type_reply) = probe(wire, 4, if is_i2c { ms(100) } else { ms(400) }, routing)? else {
         return Err(if is_i2c || wire.drain(5 * QUIET)?.is_empty() { silence(wire) } else { babble(wire) });
     };
     let model = choose(&type_reply, wire, catalog, wanted)?;
@@ -51,7 +51,7 @@ pub fn identify(wire: &mut Wire, catalog: &Catalog, wanted: Option<&Arc<Model>>)
         let cause = format!("the {} gives its type but not its firmware version (FE 36)", model.name);
         return Err(RigError::new(cause, "results are filed by version, so mend that reply first"));
     };
-    wire.delays = model.delays();
+    wire.keep_delays(model.delays());
     Ok(Identity {
         model,
         firmware: Firmware(*version),
@@ -62,13 +62,15 @@ pub fn identify(wire: &mut Wire, catalog: &Catalog, wanted: Option<&Arc<Model>>)
 
 /// A module answers in order, so the answers to later queries show that the earlier ones were one byte each, with no
 /// wait for silence. None if anything is unusual, and then the line has been left to fall quiet.
-fn at_a_glance(wire: &mut Wire, catalog: &Catalog, wanted: Option<&Arc<Model>>) -> Result<Option<Identity>, Stop> {
+fn identify_quickly(wire: &mut Wire, catalog: &Catalog, wanted: Option<&Arc<Model>>) -> Result<Option<Identity>, Stop> {
     const PROMPTLY: Duration = ms(100);
     let slack = wire.latency() + wire.time_for(2);
     let byte_for = |wire: &mut Wire, query: &[u8]| {
         wire.send(query)?;
-        let byte = wire.receive(wire.stimulus.latest + PROMPTLY + slack, Zero::IsData)?;
-        byte.inspect(|_| wire.caught_up());
+        let byte = wire.receive(wire.stimulus().latest + PROMPTLY + slack, Zero::IsData)?;
+        if byte.is_some() {
+            wire.caught_up();
+        }
         Ok::<_, Stop>(byte)
     };
     let type_byte = byte_for(wire, &PROBE)?;
@@ -81,7 +83,7 @@ fn at_a_glance(wire: &mut Wire, catalog: &Catalog, wanted: Option<&Arc<Model>>) 
         wire.drain(slack + if is_steady && version.is_none() { 2 * REPLY_TIMEOUT } else { QUIET })?;
         return Ok(None);
     };
-    wire.delays = model.delays();
+    wire.keep_delays(model.delays());
     Ok(Some(Identity {
         model,
         firmware: Firmware(version),
@@ -97,7 +99,7 @@ fn silence(wire: &Wire) -> RigError {
             format!("no module answers at {place}"),
             "check its power, its cable and its protocol jumpers, then run `orbitest recover`, which tries other rates",
         ),
-        LinkKind::I2c if wire.acknowledged => RigError::new(
+        LinkKind::I2c if wire.is_acknowledged() => RigError::new(
             format!("a device acknowledges {place} but does not answer FE 37"),
             "if it is the display, it may be locked or stuck in a command: run `orbitest recover`. A module of the \
              earlier command set never answers over I²C",

@@ -70,7 +70,7 @@ impl Entry {
 
     /// Over I²C the probes may follow one filler byte.
     fn is_filled(&self, rest: &[u8], is_probes: impl Fn(&[u8]) -> bool) -> bool {
-        let filler = super::restore::filler(&self.changes, self.original, self.link);
+        let filler = super::search_plan::filler(&self.changes, self.original, self.link);
         filler.is_some() && rest.first() == filler.as_ref() && (rest.len() == 1 || is_probes(&rest[1..]))
     }
 }
@@ -129,16 +129,24 @@ impl Journals {
             jiff::Timestamp::now().strftime("%Y%m%dT%H%M%S%.9fZ"),
             std::process::id()
         );
-        let (port, changes) = (self.port.clone(), Changes::default());
-        let entry = Entry { format: FORMAT, port, link, model: model.into(), firmware, unit, original, changes };
+        let entry = Entry {
+            format: FORMAT,
+            port: self.port.clone(),
+            link,
+            model: model.into(),
+            firmware,
+            unit,
+            original,
+            changes: Changes::default(),
+        };
         Journal::new(self.folder.as_ref().map(|folder| folder.join(name)), entry)
     }
 }
 
 #[derive(Debug)]
 pub struct Journal {
-    pub path: Option<PathBuf>,
-    pub entry: Entry,
+    path: Option<PathBuf>,
+    entry: Entry,
     /// Why the file is still there, though there is nothing left to put back.
     not_removed: Option<std::io::Error>,
 }
@@ -146,6 +154,10 @@ pub struct Journal {
 impl Journal {
     pub fn new(path: Option<PathBuf>, entry: Entry) -> Self {
         Self { path, entry, not_removed: None }
+    }
+
+    pub fn path(&self) -> Option<&Path> {
+        self.path.as_deref()
     }
 
     /// A warning, if the file has outlived its use.

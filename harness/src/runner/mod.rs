@@ -1,36 +1,42 @@
 //! Carries out a plan on one module, puts the module back, and gives a record of each case. It prints nothing.
+//!
+//! docs/architecture.md says which of these types owns what.
 
-mod act;
 mod case;
+mod case_log;
+mod channel;
+mod connection;
 mod expect;
 mod fixture_checks;
-mod fixtures;
+mod fixture_control;
+mod framing;
 mod identify;
 mod journal;
-mod key_holds;
-mod look;
-mod mask;
+mod ledger;
+mod power_trial;
 mod procedures;
 mod quiet;
 mod recover;
+mod repeats;
 mod restore;
 mod run;
 mod search;
+mod search_plan;
 mod session;
-mod sight;
+mod steps;
 mod stop;
 mod stored_data;
 mod wire;
 
+pub use connection::Connection;
 pub use fixture_checks::planned_checks;
 pub use identify::{Identity, identify};
 pub use journal::{Entry, Journals};
-pub use recover::{Applied, Search, apply_journal, find};
+pub use recover::{Applied, Search, Trust, apply_journal, find};
 #[cfg(test)]
 pub use run::Ending;
 pub use run::{Options, Progress, run};
 pub use search::Diagnosis;
-pub use session::Connection;
 
 #[cfg(test)]
 mod tests;

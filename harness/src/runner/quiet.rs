@@ -6,10 +6,10 @@ static FINE_TIMING: Mutex<()> = Mutex::new(());
 
 /// While this is held, no other module starts a case, a fine measurement or the writing of its reports. A case that has
 /// started goes on, since a pause in it would spoil its own timing.
-pub fn claim() -> MutexGuard<'static, ()> {
+pub fn reserve() -> MutexGuard<'static, ()> {
     FINE_TIMING.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 pub fn give_way() {
-    drop(claim());
+    drop(reserve());
 }

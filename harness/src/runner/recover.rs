@@ -1,18 +1,21 @@
 //! Brings back a module that a killed run left changed, or that is lost for some other reason.
 
 use super::{
-    Connection, Entry, Identity, identify,
-    journal::Journal,
-    restore::{fill, filler, safe_filler, unlocks_after},
-    search::{self, Diagnosis, SearchPlan, hunt, probe},
+    connection::Connection,
+    identify::{Identity, babble, identify},
+    journal::{Entry, Journal},
+    restore::restore,
+    search::{Diagnosis, Routing, is_babbling, probe, search, sweep},
+    search_plan::{SearchPlan, fill, filler, safe_filler},
     session::Session,
     stop::Stop,
-    stored_data::Reading,
+    stored_data::{self, Reading},
+    wire::{Wire, Zero},
 };
 use crate::{
     guard::{Access, Permits},
     model::{Catalog, Model, Role},
-    rig::{Key, RigError},
+    rig::RigError,
     units::{I2cAddress, LinkKind, ms},
 };
 use std::{path::Path, sync::Arc, time::Duration};
@@ -22,24 +25,12 @@ pub const MANUAL_OVERRIDE: &str = "check its power and cable. If they are sound,
     until it is switched off. Take the jumper off, and run `orbitest recover --reset` to save those settings. \
     (The LK204-24-USB has no such pins and needs none: unplug it and plug it in again)";
 
-impl Connection {
-    /// A killed run may have left the module off, a key down or the jumper on.
-    pub fn rest_fixtures_blindly(&mut self, keys: &[Key]) -> Result<(), RigError> {
-        let fixtures = &mut self.fixtures;
-        if let Some(keypad) = &mut fixtures.keys {
-            keys.iter().try_for_each(|key| keypad.set(*key, false))?;
-        }
-        fixtures.sensors.iter_mut().try_for_each(|sensors| sensors.set(true))?;
-        fixtures.jumper.iter_mut().try_for_each(|jumper| jumper.set(false))?;
-        if let Some(power) = &mut fixtures.power {
-            // This ends a half-sent command without storing anything, and any effect of the jumper.
-            power.switch.set(false)?;
-            self.wire.clock.wait(power.off_time);
-            power.switch.set(true)?;
-            self.wire.clock.wait(power.boot_time);
-        }
-        Ok(())
-    }
+/// Whether a journal is known to be for the module that is there.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Trust {
+    /// Its firmware and its customer data have to match.
+    Check,
+    UserVouches,
 }
 
 /// What became of a journal.
@@ -50,15 +41,15 @@ pub enum Applied {
     AnotherModule(String),
 }
 
-/// `trusted` skips the check of firmware and customer data: the user vouches for the module.
 pub fn apply_journal(
     connection: &mut Connection,
     catalog: &Catalog,
     path: &Path,
-    trusted: bool,
+    trust: Trust,
 ) -> Result<Applied, RigError> {
     let entry = Entry::read(path)?;
-    let (link, given) = (connection.wire.kind(), connection.wire.place());
+    let link = connection.wire().kind();
+    let given = connection.place();
     if entry.link != link {
         return Err(RigError::new(
             format!("{} is for a module on {}", path.display(), entry.link),
@@ -71,51 +62,39 @@ pub fn apply_journal(
             "add its --model-file",
         )
     })?;
-    connection.rest_fixtures_blindly(&connection.equipment.wired_keys(model))?;
-    if search::is_babbling(&mut connection.wire)? {
-        return Err(super::identify::babble(&connection.wire));
+    connection.rest_fixtures_blindly(&connection.equipment().wired_keys(model))?;
+    if is_babbling(connection.wire())? {
+        return Err(babble(connection.wire()));
     }
-    let leads = leads_of(&entry, model, given);
-    fill(&mut connection.wire, &leads.places, filler(&entry.changes, entry.original, link))?;
-    if hunt(&mut connection.wire, &leads)?.is_none() {
+    let places = entry.changes.places(link).into_iter().chain([entry.original.on(link), given]);
+    let plan = SearchPlan::new(places, &entry.changes, model);
+    fill(connection.wire(), &plan.places, filler(&entry.changes, entry.original, link))?;
+    if search(connection.wire(), &plan)?.is_none() {
         let cause = format!("a run was cut short on this port (journal: {}), and no module answers", path.display());
         return Err(RigError::new(cause, MANUAL_OVERRIDE));
     }
-    let applied = match identify(&mut connection.wire, catalog, Some(model)) {
-        Ok(identity) => restore_from(connection, &identity, Journal::new(Some(path.into()), entry), trusted)?,
+    let applied = match identify(connection.wire(), catalog, Some(model)) {
+        Ok(identity) => restore_from(connection, &identity, path, entry, trust)?,
         Err(error) => Applied::AnotherModule(error.cause),
     };
-    connection.wire.tune(given)?;
+    connection.wire().tune(given)?;
     Ok(applied)
-}
-
-fn leads_of(entry: &Entry, model: &Model, given: Access) -> SearchPlan {
-    let mut places = entry.changes.places(entry.link);
-    for place in [entry.original.on(entry.link), given] {
-        if !places.contains(&place) {
-            places.push(place);
-        }
-    }
-    SearchPlan {
-        places,
-        unlocks: unlocks_after(&entry.changes, model),
-        may_route: model.with_role(Role::Route).is_some(),
-        sweep: !entry.changes.rates.is_empty(),
-    }
 }
 
 fn restore_from(
     connection: &mut Connection,
     identity: &Identity,
-    journal: Journal,
-    trusted: bool,
+    path: &Path,
+    mut entry: Entry,
+    trust: Trust,
 ) -> Result<Applied, RigError> {
-    let mut entry = journal.entry.clone();
-    if identity.firmware != entry.firmware && !trusted {
+    let journal = Journal::new(Some(path.into()), entry.clone());
+    let must_match = trust == Trust::Check;
+    if identity.firmware != entry.firmware && must_match {
         return Ok(Applied::AnotherModule(format!("it has firmware {}, not {}", identity.firmware, entry.firmware)));
     }
     let (identity, reading) = examine(connection, identity)?;
-    if !trusted && entry.unit.is_some() && !reading.steady().is_some_and(|unit| entry.could_hold(&unit.0)) {
+    if must_match && entry.unit.is_some() && !reading.steady().is_some_and(|unit| entry.could_hold(&unit.0)) {
         return Ok(Applied::AnotherModule("its customer data or serial number is not the one in the journal".into()));
     }
     if identity.has_earlier_command_set {
@@ -126,28 +105,27 @@ fn restore_from(
     }
     let dut = connection.dut_found_at(entry.original, &identity, Permits::default());
     let mut session = Session::new(connection, &dut, &identity);
-    session.guard.changes = entry.changes.clone();
+    let place = session.wire().place();
+    let ledger = session.channel().ledger();
+    ledger.inherit(entry.changes.clone());
     if identity.model.with_role(Role::WriteData).is_some() {
         // A user who vouches for the module may have given it other data since.
-        session.stored_data =
-            if entry.changes.data.is_empty() { reading.steady().cloned() } else { entry.unit.clone() };
-        session.guard.original_data = session.stored_data.clone();
+        ledger.protect(if entry.changes.data.is_empty() { reading.steady().cloned() } else { entry.unit.clone() });
     }
-    session.guard.found_at(session.wire.place());
-    session.journal = Some(journal);
-    session.restore().map_err(|stop| {
+    ledger.note_found_at(place);
+    ledger.keep_journal(journal);
+    restore(&mut session).map_err(|stop| {
         RigError::new(format!("the module could not be restored: {}", stop.reason()), MANUAL_OVERRIDE)
     })?;
-    let warning = session.journal.as_ref().and_then(Journal::left_behind);
-    Ok(Applied::Restored { settings: describe(&entry), warning })
+    Ok(Applied::Restored { settings: describe(&entry), warning: session.channel().ledger().journal_left_behind() })
 }
 
 /// Reads the module's stored data, and with that learns which command set it has, before anything is written.
 fn examine(connection: &mut Connection, identity: &Identity) -> Result<(Identity, Reading), RigError> {
     let dut = connection.dut(identity, Permits::default());
     let mut session = Session::new(connection, &dut, identity);
-    session.initialise()?;
-    let reading = session.read_stored_data(None)?;
+    session.channel().initialise()?;
+    let reading = stored_data::read(&mut session, None)?;
     let mut identity = identity.clone();
     if reading.is_of_the_earlier_command_set(&identity.model) {
         identity.model = Arc::new(identity.model.with_earlier_command_set());
@@ -184,63 +162,77 @@ pub struct Search {
 pub struct Found {
     pub identity: Identity,
     pub place: Access,
-    pub trouble: Diagnosis,
+    pub diagnosis: Diagnosis,
 }
 
-pub fn find(connection: &mut Connection, catalog: &Catalog, search: &Search) -> Result<Found, RigError> {
-    let given = connection.wire.place();
-    let wire = &mut connection.wire;
-    if search::is_babbling(wire)? {
-        return Err(super::identify::babble(wire));
+pub fn find(connection: &mut Connection, catalog: &Catalog, options: &Search) -> Result<Found, RigError> {
+    let given = connection.place();
+    let wire = connection.wire();
+    if is_babbling(wire)? {
+        return Err(babble(wire));
     }
-    let may_route = search.model.as_ref().is_none_or(|model| model.with_role(Role::Route).is_some());
-    let mut leads = SearchPlan { places: vec![given], may_route, sweep: true, unlocks: Vec::new() };
-    fill(wire, &leads.places, (wire.kind() == LinkKind::I2c).then(|| safe_filler(given)))?;
-    // Over I²C the first may go unanswered for want of routing.
-    let first_try = probe(wire, if wire.kind() == LinkKind::I2c { 2 } else { 1 }, ms(500), may_route)?.is_some();
-    let mut trouble = if first_try { Some(Diagnosis::None) } else { hunt(wire, &leads)? };
-    if !first_try && trouble.is_some() && wire.place() == given {
-        trouble = Some(Diagnosis::MidCommand);
-    }
-    if trouble.is_none() && search.scan {
-        trouble = scan(wire, may_route)?.then_some(Diagnosis::None);
-    }
-    if trouble.is_none() {
-        trouble = stuck_elsewhere(wire)?.then_some(Diagnosis::MidCommand);
-    }
-    if trouble.is_none() {
-        (leads.unlocks, leads.sweep) = (unlocks(catalog, search.model.as_ref()), false);
-        trouble = hunt(wire, &leads)?;
-    }
-    let Some(trouble) = trouble else {
+    let Some(diagnosis) = look_everywhere(wire, catalog, options)? else {
         let how = match wire.kind() {
             LinkKind::Serial => format!("at any rate, or after an unlock at {given}"),
-            LinkKind::I2c if search.scan => "at any address".into(),
+            LinkKind::I2c if options.scan => "at any address".into(),
             LinkKind::I2c => format!("at {given} (--scan tries the other addresses)"),
         };
         return Err(RigError::new(format!("no module answers {how}"), MANUAL_OVERRIDE));
     };
-    let (place, identity) = (wire.place(), identify(wire, catalog, search.model.as_ref())?);
+    let place = wire.place();
+    let identity = identify(wire, catalog, options.model.as_ref())?;
     let (identity, reading) = examine(connection, &identity)?;
-    let dut = connection.dut_found_at(given, &identity, Permits::default());
-    let mut session = Session::new(connection, &dut, &identity);
-    if search.reset {
-        if identity.has_earlier_command_set && session.guard.ways_to(given.baud_or_factory()).is_empty() {
-            let cause = format!("the module is at {place}, and its earlier command set has no code for {given}");
-            return Err(RigError::new(cause, "give --baud 1200, 2400, 9600 or 19200"));
-        }
-        if identity.model.with_role(Role::WriteData).is_some() {
-            session.stored_data = reading.steady().cloned();
-            session.guard.original_data = session.stored_data.clone();
-        }
-        session.guard.found_at(place);
-        session.guard.resave_access();
-        session.restore().map_err(|stop| {
-            RigError::new(format!("the module could not be reset: {}", stop.reason()), MANUAL_OVERRIDE)
-        })?;
+    if options.reset {
+        reset(connection, &identity, &reading, given)?;
     }
-    session.wire.rest(Duration::ZERO);
-    Ok(Found { identity, place, trouble })
+    connection.wire().rest(Duration::ZERO);
+    Ok(Found { identity, place, diagnosis })
+}
+
+/// Leaves the host where the module answered. An unlock is a write, so it comes last.
+fn look_everywhere(wire: &mut Wire, catalog: &Catalog, options: &Search) -> Result<Option<Diagnosis>, Stop> {
+    let given = wire.place();
+    let is_i2c = wire.kind() == LinkKind::I2c;
+    let routing = Routing::of_any(options.model.as_deref());
+    let harmless = SearchPlan { places: vec![given], routing, sweep: true, unlocks: Vec::new() };
+    fill(wire, &harmless.places, is_i2c.then(|| safe_filler(given)))?;
+    // Over I²C the first may go unanswered, since replies are not yet routed there.
+    if probe(wire, if is_i2c { 2 } else { 1 }, ms(500), routing)?.is_some() {
+        return Ok(Some(Diagnosis::Answering));
+    }
+    if let Some(diagnosis) = search(wire, &harmless)? {
+        return Ok(Some(if wire.place() == given { Diagnosis::MidCommand } else { diagnosis }));
+    }
+    if is_i2c && options.scan && scan(wire, routing)? {
+        return Ok(Some(Diagnosis::Answering));
+    }
+    // A module can be both at another rate and waiting for the rest of a long command. The first sweep's garbage
+    // usually finishes that command, so a second one finds it.
+    if sweep(wire)? {
+        return Ok(Some(Diagnosis::MidCommand));
+    }
+    search(wire, &SearchPlan { unlocks: unlocks(catalog, options.model.as_ref()), sweep: false, ..harmless })
+}
+
+/// Saves this rate or address, and lock level 0, in the module that the host is now talking to.
+fn reset(connection: &mut Connection, identity: &Identity, reading: &Reading, wanted: Access) -> Result<(), RigError> {
+    let place = connection.place();
+    let dut = connection.dut_found_at(wanted, identity, Permits::default());
+    let mut session = Session::new(connection, &dut, identity);
+    if identity.has_earlier_command_set && session.guard().ways_to(wanted.baud_or_factory()).is_empty() {
+        let cause = format!("the module is at {place}, and its earlier command set has no code for {wanted}");
+        return Err(RigError::new(cause, "give --baud 1200, 2400, 9600 or 19200"));
+    }
+    let ledger = session.channel().ledger();
+    if identity.model.with_role(Role::WriteData).is_some() {
+        ledger.protect(reading.steady().cloned());
+    }
+    ledger.note_found_at(place);
+    ledger.resave_access();
+    match restore(&mut session) {
+        Ok(_) => Ok(()),
+        Err(stop) => Err(RigError::new(format!("the module could not be reset: {}", stop.reason()), MANUAL_OVERRIDE)),
+    }
 }
 
 /// The shortest first. A PK202-25 takes the longer form's key for a level and locks itself, but by then its own
@@ -255,30 +247,22 @@ fn unlocks(catalog: &Catalog, model: Option<&Arc<Model>>) -> Vec<Vec<u8>> {
     forms
 }
 
-/// A module can be both at another rate and waiting for the rest of a long command. The sweep's garbage
-/// usually finishes that command, so one more look at the likely rates finds it.
-fn stuck_elsewhere(wire: &mut super::wire::Wire) -> Result<bool, Stop> {
-    Ok(wire.kind() == LinkKind::Serial && search::sweep(wire)?)
-}
-
 /// Reads each address first, and writes a probe only to a device that reads as an idle display does.
-fn scan(wire: &mut super::wire::Wire, may_route: bool) -> Result<bool, Stop> {
+fn scan(wire: &mut Wire, routing: Routing) -> Result<bool, Stop> {
     const MOST_STALE_BYTES: usize = 32;
-    if wire.kind() != LinkKind::I2c {
-        return Ok(false);
-    }
-    let (given, patience) = (wire.place(), std::mem::replace(&mut wire.patience, ms(10)));
+    let given = wire.place();
+    let patience = wire.replace_patience(ms(10));
     let mut found = false;
     for place in I2cAddress::all().map(Access::at_address).filter(|place| *place != given) {
         wire.tune(place)?;
-        let mut reads = (0..MOST_STALE_BYTES).map(|_| wire.receive(Duration::ZERO, super::wire::Zero::IsSilence));
+        let mut reads = (0..MOST_STALE_BYTES).map(|_| wire.receive(Duration::ZERO, Zero::IsSilence));
         let is_idle = matches!(reads.find(|read| !matches!(read, Ok(Some(_)))), Some(Ok(None)));
-        found = is_idle && probe(wire, 2, ms(50), may_route)?.is_some();
+        found = is_idle && probe(wire, 2, ms(50), routing)?.is_some();
         if found {
             break;
         }
     }
-    wire.patience = patience;
+    wire.replace_patience(patience);
     if !found {
         wire.tune(given)?;
     }

@@ -1,22 +1,31 @@
 //! A whole plan on one module: skips, repeats, the write budget and interruptions.
 
 use super::{
-    Connection, Identity, Journals,
-    case::{INTERRUPTED, Outcome, blank},
+    case::{INTERRUPTED, Outcome, blank, run_case},
+    connection::Connection,
     fixture_checks::FixtureChecks,
+    identify::Identity,
+    journal::Journals,
     quiet,
-    session::{Loose, Session},
+    repeats::Repeats,
+    restore::confirm_saved,
+    session::Session,
     stop::Stop,
+    stored_data,
 };
 use crate::{
     guard::Permission,
     interrupt::Interrupt,
-    model::Role,
-    record::{CaseRecord, MemoryRecord, Verdict},
+    record::{CaseRecord, Event, MemoryRecord, Verdict},
     rig::Fixture,
     suite::{Dut, Plan, PlannedCase, Skip},
     units::count,
 };
+
+const EARLY_END: &str = "early end";
+const SAFE_WRITES: &str = "safe writes";
+/// How often a case is tried if the rig's timing spoils it.
+const MOST_TRIES: usize = 3;
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
@@ -29,9 +38,9 @@ pub struct Options {
     pub interrupt: Interrupt,
 }
 
-/// The one kind of message from the runner to whoever reports.
+/// What the runner tells its caller as it goes. Every case of the plan is finished once, in order.
 pub enum Progress<'a> {
-    Starting(&'a str),
+    Starting(&'a PlannedCase),
     Finished(Box<CaseRecord>),
 }
 
@@ -42,174 +51,193 @@ pub struct Ending {
     pub warnings: Vec<String>,
     pub memory: MemoryRecord,
     /// The bytes before the first case.
-    pub opening: Vec<crate::record::Event>,
+    pub opening: Vec<Event>,
 }
 
 pub fn run(
     connection: &mut Connection,
-    (dut, identity): (&Dut, &Identity),
+    dut: &Dut,
+    identity: &Identity,
     plan: &Plan,
     options: &Options,
     report: &mut dyn FnMut(Progress<'_>),
 ) -> Ending {
-    let mut session = Session::new(connection, dut, identity);
-    let mut fatal = open(&mut session, plan, options).err().map(|stop| stop.reason().to_owned());
-    let mut ending = Ending { complete: true, opening: session.wire.take_transcript(), ..Ending::default() };
-    ending.warnings.extend(session.write_ban.as_ref().map(|why| format!("nothing was written: {why}")));
-    session.wire.interrupt = Some(options.interrupt.clone());
-    let mut checks = FixtureChecks::default();
-    if fatal.is_none() {
-        fatal = checks.run(&mut session, plan, options.budget).err();
-        ending.opening.append(&mut checks.take_transcript());
-    }
+    let session = Session::new(connection, dut, identity);
+    let mut run = PlanRun { session, options, checks: FixtureChecks::default(), fatal: None };
+    let opening = run.open(plan);
+    let mut reached_every_case = true;
     for case in &plan.cases {
-        let skipped = |missing, reason| CaseRecord { missing, reason, ..blank(case) };
-        let in_error = |reason| CaseRecord { verdict: Verdict::Error, reason: Some(reason), ..blank(case) };
-        let record = if let Some(Skip::Outdated(reason)) = case.skips.first() {
-            in_error(reason.clone())
-        } else if !case.skips.is_empty() {
-            skipped(case.skips.iter().map(|skip| skip.missing()).collect(), case.skip_reason())
-        } else if options.interrupt.is_raised() {
-            skipped(vec![INTERRUPTED.into()], Some("not run: interrupted".into()))
-        } else if fatal.is_some() {
-            skipped(vec![EARLY_END.into()], Some("not run: the run ended early".into()))
-        } else if let Some(why) = session.refuses(case) {
-            skipped(vec![SAFE_WRITES.into()], Some(format!("not run: {why}")))
-        } else if let Some(error) = checks.error_for(case) {
-            in_error(error)
-        } else {
+        let record = run.record_without_running(case).unwrap_or_else(|| {
             quiet::give_way();
-            report(Progress::Starting(&case.id));
-            let (mut record, ended) = repeat(&mut session, case, options);
-            fatal = ended;
-            if let Some(doubt) = checks.doubt_about(case).filter(|_| record.verdict == Verdict::Pass) {
-                record.verdict = Verdict::Inconclusive;
-                record.reason = Some(doubt);
-            }
-            record
-        };
-        ending.complete &= !record.missing.iter().any(|what| what == INTERRUPTED || what == EARLY_END);
+            report(Progress::Starting(case));
+            run.repeat(case)
+        });
+        reached_every_case &= !record.missing.iter().any(|what| what == INTERRUPTED || what == EARLY_END);
         report(Progress::Finished(Box::new(record)));
     }
     quiet::give_way();
-    session.wire.interrupt = None;
-    if fatal.is_none() && !checks.is_dead(Fixture::Power) {
-        match session.confirm_saved() {
-            Ok(None) => {}
-            Ok(Some(damage)) => report(Progress::Finished(Box::new(CaseRecord {
-                id: "run/the memory is whole after a power cycle".into(),
-                verdict: Verdict::Fail,
-                reason: Some(damage.reason().into()),
-                transcript: session.wire.take_transcript(),
-                ..CaseRecord::default()
-            }))),
-            Err(Stop::Error(error)) => fatal = Some(error),
-            Err(stop) => fatal = Some(format!("the module could not be restored: {}", stop.reason())),
-        }
+    if let Some(failure) = run.close() {
+        report(Progress::Finished(Box::new(failure)));
     }
-    ending.warnings.extend(session.journal.as_ref().and_then(|journal| journal.left_behind()));
-    ending.complete &= fatal.is_none() && !options.interrupt.is_raised();
-    ending.errors.extend(fatal);
-    let guard = session.guard;
-    ending.memory =
-        MemoryRecord { writes: guard.writes, left_at_default: guard.left_at_default, not_restored: guard.not_restored };
-    ending
+
+    let ledger = run.session.channel().ledger();
+    let write_ban = ledger.write_ban().map(|why| format!("nothing was written: {why}"));
+    Ending {
+        complete: reached_every_case && run.fatal.is_none() && !options.interrupt.is_raised(),
+        errors: Vec::from_iter(run.fatal),
+        warnings: write_ban.into_iter().chain(ledger.journal_left_behind()).collect(),
+        memory: ledger.memory_record(),
+        opening,
+    }
 }
 
-const EARLY_END: &str = "early end";
-const SAFE_WRITES: &str = "safe writes";
-/// How often a case is tried if the rig's timing spoils it.
-const MOST_TRIES: usize = 3;
-
-fn open(session: &mut Session<'_>, plan: &Plan, options: &Options) -> Result<(), Stop> {
-    if plan.runnable().next().is_none() {
-        return Ok(());
-    }
-    session.initialise()?;
-    // A fault in the greeting's own commands is for their cases to find, and not for whichever runs first.
-    if session.close_frame(false)?.is_err() && !session.regain()? {
-        return Err(Stop::Error(
-            "the module stopped answering before the first case; check its cable and power".into(),
-        ));
-    }
-    let Dut { model, firmware, equipment, permits, found, .. } = session.dut;
-    if permits.has(Permission::Nvm) {
-        let reading = session.read_stored_data(None)?;
-        session.write_ban = reading.forbids_writing(model);
-        if session.write_ban.is_some() {
-            session.guard.permits.granted.remove(&Permission::Nvm);
-        }
-        let unit = reading.steady().cloned();
-        session.stored_data = unit.clone();
-        session.guard.original_data = unit.clone().filter(|_| model.with_role(Role::ReadData).is_some());
-        session.journal = options
-            .journals
-            .as_ref()
-            .map(|journals| journals.begin(equipment.link, &model.name, *firmware, unit, *found));
-    }
-    session.loose = Loose::default();
-    Ok(())
+struct PlanRun<'a> {
+    session: Session<'a>,
+    options: &'a Options,
+    checks: FixtureChecks,
+    /// Why no further case can run.
+    fatal: Option<String>,
 }
 
-/// Keeps the record of the worst run and no other, so that a soak's memory stays flat.
-/// Gives why the run cannot go on too, if it cannot.
-fn repeat(session: &mut Session<'_>, case: &PlannedCase, options: &Options) -> (CaseRecord, Option<String>) {
-    let (mut kept, mut runs, mut seconds) = (None::<CaseRecord>, std::collections::BTreeMap::new(), 0.0);
-    let (mut fatal, mut first_seen) = (None, None);
-    for _ in 0..options.repeat.max(1) {
-        if let Some(budget) =
-            options.budget.filter(|budget| case.cost.writes > 0 && session.guard.writes + case.cost.writes > *budget)
+fn skipped(case: &PlannedCase, lack: &str, why: &str) -> CaseRecord {
+    CaseRecord { missing: vec![lack.into()], reason: Some(format!("not run: {why}")), ..blank(case) }
+}
+
+fn in_error(case: &PlannedCase, reason: String) -> CaseRecord {
+    CaseRecord { verdict: Verdict::Error, reason: Some(reason), ..blank(case) }
+}
+
+impl PlanRun<'_> {
+    /// Readies the module and tries the fixtures. Gives the transcript of that.
+    fn open(&mut self, plan: &Plan) -> Vec<Event> {
+        if plan.runnable().next().is_some() {
+            self.fatal = self.ready_the_module().err().map(|stop| stop.reason().into());
+        }
+        let mut opening = self.session.wire().take_transcript();
+        self.session.wire().replace_interrupt(Some(self.options.interrupt.clone()));
+        if self.fatal.is_none() {
+            self.fatal = self.checks.run(&mut self.session, plan, self.options.budget).err();
+            opening.append(&mut self.checks.take_transcript());
+        }
+        opening
+    }
+
+    fn ready_the_module(&mut self) -> Result<(), Stop> {
+        self.session.channel().initialise()?;
+        // A fault in those first commands is for their own cases to find, and not for whichever runs first.
+        if !self.session.close_frame_or_regain()? {
+            let why = "the module stopped answering before the first case; check its cable and power";
+            return Err(Stop::Error(why.into()));
+        }
+        let Dut { model, firmware, equipment, permits, found, .. } = self.session.dut();
+        if permits.has(Permission::Nvm) {
+            let reading = stored_data::read(&mut self.session, None)?;
+            let ledger = self.session.channel().ledger();
+            if let Some(why) = reading.forbids_writing(model) {
+                ledger.ban_writes(why);
+            }
+            let data = reading.steady().cloned();
+            ledger.protect(data.clone());
+            if let Some(journals) = &self.options.journals {
+                ledger.keep_journal(journals.begin(equipment.link, &model.name, *firmware, data, *found));
+            }
+        }
+        self.session.end_case();
+        Ok(())
+    }
+
+    /// The record of a case that is not to be run. None if it is.
+    fn record_without_running(&mut self, case: &PlannedCase) -> Option<CaseRecord> {
+        if let Some(Skip::Outdated(reason)) = case.skips.first() {
+            return Some(in_error(case, reason.clone()));
+        }
+        if !case.skips.is_empty() {
+            let missing = case.skips.iter().map(Skip::missing).collect();
+            return Some(CaseRecord { missing, reason: case.skip_reason(), ..blank(case) });
+        }
+        if self.options.interrupt.is_raised() {
+            return Some(skipped(case, INTERRUPTED, "interrupted"));
+        }
+        if self.fatal.is_some() {
+            return Some(skipped(case, EARLY_END, "the run ended early"));
+        }
+        if let Some(why) = self.session.channel().ledger().refuses(case) {
+            return Some(skipped(case, SAFE_WRITES, &why));
+        }
+        self.checks.error_for(case).map(|error| in_error(case, error))
+    }
+
+    /// The budget, if one more run of the case would go over it.
+    fn budget_broken_by(&self, case: &PlannedCase) -> Option<u64> {
+        let writes = self.session.guard().writes + case.cost.writes;
+        self.options.budget.filter(|budget| case.cost.writes > 0 && writes > *budget)
+    }
+
+    fn repeat(&mut self, case: &PlannedCase) -> CaseRecord {
+        let mut repeats = Repeats::default();
+        for _ in 0..self.options.repeat.max(1) {
+            if let Some(budget) = self.budget_broken_by(case) {
+                let spent = count(self.session.guard().writes as usize, "write");
+                let fix = "repeat less, or raise --nvm-budget";
+                self.fatal =
+                    Some(format!("stopped after {spent} to non-volatile memory, since the budget is {budget}; {fix}"));
+                break;
+            }
+            quiet::give_way();
+            let outcome = self.run_until_on_time(case);
+            repeats.add(outcome.record);
+            self.fatal = outcome.fatal;
+            if self.fatal.is_some() || self.options.interrupt.is_raised() {
+                break;
+            }
+        }
+        let mut record = repeats.into_record().unwrap_or_else(|| skipped(case, EARLY_END, "over the write budget"));
+        if self.options.repeat <= 1 {
+            record.runs.clear();
+        }
+        if record.verdict == Verdict::Pass
+            && let Some(doubt) = self.checks.doubt_about(case)
         {
-            let spent = count(session.guard.writes as usize, "write");
-            fatal = Some(format!(
-                "stopped after {spent} to non-volatile memory, since the budget is {budget}; repeat less, or raise --nvm-budget"
-            ));
-            break;
+            record.verdict = Verdict::Inconclusive;
+            record.reason = Some(doubt);
         }
-        quiet::give_way();
-        let Outcome { mut record, fatal: ended, .. } = run_until_on_time(session, case, options);
-        let first =
-            (record.verdict == Verdict::Pass).then(|| &*first_seen.get_or_insert_with(|| record.observed.clone()));
-        let differs = first.into_iter().flatten().find(|(name, seen)| record.observed.get(*name) != Some(seen));
-        let differs = differs.map(|(name, _)| name.clone());
-        if let Some(name) = differs {
-            (record.verdict, record.reason) = (Verdict::Fail, Some(format!("`{name}` is not the same in every run")));
-        }
-        *runs.entry(record.verdict).or_insert(0) += 1;
-        seconds += record.seconds;
-        kept = kept.filter(|kept| kept.verdict >= record.verdict).or(Some(record));
-        fatal = ended;
-        if fatal.is_some() || options.interrupt.is_raised() {
-            break;
-        }
+        record
     }
-    let not_run = || CaseRecord {
-        missing: vec![EARLY_END.into()],
-        reason: Some("not run: over the write budget".into()),
-        ..blank(case)
-    };
-    let mut record = CaseRecord { seconds, ..kept.unwrap_or_else(not_run) };
-    if let (Some(failed), Some(passed)) = (runs.get(&Verdict::Fail), runs.get(&Verdict::Pass)) {
-        record.reason =
-            record.reason.map(|reason| format!("flaky, failed {failed} of {} runs: {reason}", failed + passed));
-    }
-    if options.repeat > 1 {
-        record.runs = runs;
-    }
-    (record, fatal)
-}
 
-fn run_until_on_time(session: &mut Session<'_>, case: &PlannedCase, options: &Options) -> Outcome {
-    let mut outcome = session.run_case(case);
-    for _ in 1..MOST_TRIES {
-        let is_affordable = options.budget.is_none_or(|budget| session.guard.writes + case.cost.writes <= budget);
-        if !outcome.was_late || outcome.fatal.is_some() || !is_affordable || options.interrupt.is_raised() {
-            break;
+    fn run_until_on_time(&mut self, case: &PlannedCase) -> Outcome {
+        let mut outcome = run_case(&mut self.session, case);
+        for _ in 1..MOST_TRIES {
+            let can_go_on = outcome.fatal.is_none() && !self.options.interrupt.is_raised();
+            if !outcome.was_late || !can_go_on || self.budget_broken_by(case).is_some() {
+                break;
+            }
+            let spoilt = outcome.record;
+            self.session.wire().note(format!("another try, since {}", spoilt.reason.unwrap_or_default()));
+            outcome = run_case(&mut self.session, case);
+            outcome.record.seconds += spoilt.seconds;
         }
-        let spoilt = outcome.record;
-        session.wire.note(format!("another try, since {}", spoilt.reason.unwrap_or_default()));
-        outcome = session.run_case(case);
-        outcome.record.seconds += spoilt.seconds;
+        outcome
     }
-    outcome
+
+    /// Checks that what was put back has been saved. Damage to the memory is given as a failed case of its own.
+    fn close(&mut self) -> Option<CaseRecord> {
+        self.session.wire().replace_interrupt(None);
+        if self.fatal.is_some() || self.checks.is_dead(Fixture::Power) {
+            return None;
+        }
+        let damage = confirm_saved(&mut self.session).unwrap_or_else(|stop| {
+            self.fatal = Some(match stop {
+                Stop::Error(error) => error,
+                other => format!("the module could not be restored: {}", other.reason()),
+            });
+            None
+        })?;
+        Some(CaseRecord {
+            id: "run/the memory is whole after a power cycle".into(),
+            verdict: Verdict::Fail,
+            reason: Some(damage.reason().into()),
+            transcript: self.session.wire().take_transcript(),
+            ..CaseRecord::default()
+        })
+    }
 }

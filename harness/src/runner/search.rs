@@ -4,11 +4,14 @@
 //! them as a command that writes. That is not so of FE 36 FE 37, or of FE and 37 with a gap between them.
 
 use super::{
+    search_plan::SearchPlan,
     stop::Stop,
     wire::{BABBLE, REPLY_TIMEOUT, Wire, Zero},
 };
 use crate::{
     guard::Access,
+    model::{Model, Role},
+    rig::Payload,
     units::{Baud, LinkKind, ms},
 };
 use std::time::Duration;
@@ -33,11 +36,30 @@ const SWEEP_STEP: f64 = 1.05;
 /// The table's rates, then what codes 53, 29 and 08 give if they are divisors.
 const LIKELY: [u32; 12] = [19_200, 9600, 115_200, 57_600, 38_400, 28_800, 4800, 2400, 1200, 11_905, 23_810, 111_111];
 
+/// Whether FE A0 00 may be sent to an I²C module that stays silent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Routing {
+    Allowed,
+    /// The model has no such command.
+    Never,
+}
+
+impl Routing {
+    pub fn of(model: &Model) -> Self {
+        if model.with_role(Role::Route).is_some() { Self::Allowed } else { Self::Never }
+    }
+
+    /// A module of unknown model may have the command.
+    pub fn of_any(model: Option<&Model>) -> Self {
+        model.map_or(Self::Allowed, Self::of)
+    }
+}
+
 /// Sends one query and gives the whole reply, which is empty if none has begun within `timeout`.
 pub fn ask(wire: &mut Wire, query: &[u8], timeout: Duration) -> Result<Vec<u8>, Stop> {
     wire.send(query)?;
     let slack = wire.latency() + wire.time_for(2);
-    let Some(first) = wire.receive(wire.stimulus.latest + timeout + slack, Zero::IsSilence)? else {
+    let Some(first) = wire.receive(wire.stimulus().latest + timeout + slack, Zero::IsSilence)? else {
         return Ok(Vec::new());
     };
     wire.caught_up();
@@ -46,9 +68,8 @@ pub fn ask(wire: &mut Wire, query: &[u8], timeout: Duration) -> Result<Vec<u8>, 
 }
 
 /// Asks for the module type at the host's present rate or address, and gives a reply that came twice alike.
-/// `may_route` lets it send FE A0 00 to an I²C module that stays silent.
-pub fn probe(wire: &mut Wire, attempts: usize, timeout: Duration, may_route: bool) -> Result<Option<Vec<u8>>, Stop> {
-    Ok(probe_with_strays(wire, attempts, timeout, may_route)?.map(|(reply, _)| reply))
+pub fn probe(wire: &mut Wire, attempts: usize, timeout: Duration, routing: Routing) -> Result<Option<Vec<u8>>, Stop> {
+    Ok(probe_with_strays(wire, attempts, timeout, routing)?.map(|(reply, _)| reply))
 }
 
 type Bytes = Vec<u8>;
@@ -58,11 +79,11 @@ pub fn probe_with_strays(
     wire: &mut Wire,
     attempts: usize,
     timeout: Duration,
-    may_route: bool,
+    routing: Routing,
 ) -> Result<Option<(Bytes, Bytes)>, Stop> {
     const LONGEST_REPLY: usize = 4;
     let mut attempt = |number: usize| {
-        if number % 2 == 1 && may_route && wire.kind() == LinkKind::I2c {
+        if number % 2 == 1 && routing == Routing::Allowed && wire.kind() == LinkKind::I2c {
             wire.send(&ROUTE_TO_I2C)?;
         }
         let mut reply = ask(wire, &PROBE, timeout)?;
@@ -78,11 +99,7 @@ pub fn probe_with_strays(
             }
             reply = again;
         }
-        if reply.len() > LONGEST_REPLY {
-            Err(Stop::Silent("the module does not stop sending".into(), None))
-        } else {
-            Ok(None)
-        }
+        if reply.len() > LONGEST_REPLY { Err(Stop::silent("the module does not stop sending")) } else { Ok(None) }
     };
     for number in 0..attempts {
         match attempt(number) {
@@ -94,21 +111,36 @@ pub fn probe_with_strays(
     Ok(None)
 }
 
-/// Where and how to look.
-#[derive(Clone, Debug, Default)]
-pub struct SearchPlan {
-    /// The likeliest first.
-    pub places: Vec<Access>,
-    /// Commands to try at each place if nothing answers.
-    pub unlocks: Vec<Vec<u8>>,
-    pub may_route: bool,
-    /// Tries every rate if the places fail.
-    pub sweep: bool,
+/// Whether the module's type comes after these bytes.
+pub fn answers(wire: &mut Wire, bytes: &[u8], type_byte: u8, patience: Duration) -> Result<bool, Stop> {
+    wire.send(bytes)?;
+    let deadline = wire.stimulus().latest + patience + wire.latency();
+    for _ in 0..BABBLE {
+        match wire.receive(deadline, Zero::IsSilence)? {
+            Some(byte) if byte == type_byte => return Ok(true),
+            Some(_) => {}
+            None => break,
+        }
+    }
+    Ok(false)
 }
 
+/// For a module that should be off. One with no power may hold the lines low, so an error on the link is no sign of life.
+pub fn shows_life(wire: &mut Wire, query: &[u8], type_byte: u8, patience: Duration) -> bool {
+    match wire.kind() {
+        LinkKind::Serial => answers(wire, query, type_byte, patience).unwrap_or(false),
+        LinkKind::I2c => {
+            let read = wire.transfer(wire.to_module(Payload::Read(1)), None);
+            read.is_ok_and(|done| done.refusal.is_none() && !done.held_the_bus)
+        }
+    }
+}
+
+/// What had kept a module from answering.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Diagnosis {
-    None,
+    /// Nothing, once it was asked in the right place.
+    Answering,
     /// It answered only after more bytes had finished a command.
     MidCommand,
     Locked,
@@ -125,28 +157,27 @@ pub fn is_babbling(wire: &mut Wire) -> Result<bool, Stop> {
 }
 
 /// Leaves the host where the module answered. Everything harmless is tried before any unlock, which is a write.
-pub fn hunt(wire: &mut Wire, leads: &SearchPlan) -> Result<Option<Diagnosis>, Stop> {
+pub fn search(wire: &mut Wire, plan: &SearchPlan) -> Result<Option<Diagnosis>, Stop> {
     let answers_at = |wire: &mut Wire, place, attempts, timeout| {
         wire.tune(place)?;
-        Ok::<_, Stop>(probe(wire, attempts, timeout, leads.may_route)?.is_some())
+        Ok::<_, Stop>(probe(wire, attempts, timeout, plan.routing)?.is_some())
     };
     if is_babbling(wire)? {
         return Ok(None);
     }
-    let first = leads.places.first().copied().unwrap_or(wire.place());
-    for place in &leads.places {
+    let first = plan.places.first().copied().unwrap_or(wire.place());
+    for place in &plan.places {
         if answers_at(wire, *place, 3, PATIENT)? {
-            return Ok(Some(Diagnosis::None));
+            return Ok(Some(Diagnosis::Answering));
         }
     }
     if answers_at(wire, first, PROBES_TO_FLUSH, BRISK)? {
         return Ok(Some(Diagnosis::MidCommand));
     }
-    if leads.sweep && leads.unlocks.is_empty() && sweep(wire)? {
-        return Ok(Some(Diagnosis::None));
+    if plan.sweep && plan.unlocks.is_empty() && sweep(wire)? {
+        return Ok(Some(Diagnosis::Answering));
     }
-    for (place, unlock) in
-        leads.places.iter().flat_map(|place| leads.unlocks.iter().map(move |unlock| (*place, unlock)))
+    for (place, unlock) in plan.places.iter().flat_map(|place| plan.unlocks.iter().map(move |unlock| (*place, unlock)))
     {
         wire.tune(place)?;
         match wire.send(unlock) {
@@ -158,8 +189,8 @@ pub fn hunt(wire: &mut Wire, leads: &SearchPlan) -> Result<Option<Diagnosis>, St
             return Ok(Some(Diagnosis::Locked));
         }
     }
-    if leads.sweep && !leads.unlocks.is_empty() && sweep(wire)? {
-        return Ok(Some(Diagnosis::None));
+    if plan.sweep && !plan.unlocks.is_empty() && sweep(wire)? {
+        return Ok(Some(Diagnosis::Answering));
     }
     wire.tune(first)?;
     Ok(None)
@@ -178,7 +209,7 @@ pub fn sweep_rates() -> impl Iterator<Item = Baud> {
 
 fn answers_at_rate(wire: &mut Wire, rate: Baud, attempts: usize) -> Result<bool, Stop> {
     wire.tune(Access::at_baud(rate))?;
-    Ok(probe(wire, attempts, BRISK, false)?.is_some())
+    Ok(probe(wire, attempts, BRISK, Routing::Never)?.is_some())
 }
 
 pub fn sweep(wire: &mut Wire) -> Result<bool, Stop> {

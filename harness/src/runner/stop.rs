@@ -1,6 +1,7 @@
 //! The ways in which a case ends early.
 
-use crate::{record::Difference, rig::RigError};
+use crate::{guard::Denial, record::Difference, rig::RigError};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 #[derive(Clone, Debug)]
 pub enum Stop {
@@ -18,8 +19,18 @@ pub enum Stop {
 }
 
 impl Stop {
+    /// A failure with no expected and actual value to show.
+    pub fn failed(reason: impl Into<String>) -> Self {
+        Self::Wrong(reason.into(), None)
+    }
+
+    pub fn silent(reason: impl Into<String>) -> Self {
+        Self::Silent(reason.into(), None)
+    }
+
     pub fn wrong(what: &str, expected: impl ToString, actual: impl ToString) -> Self {
-        let (expected, actual) = (expected.to_string(), actual.to_string());
+        let expected = expected.to_string();
+        let actual = actual.to_string();
         Self::Wrong(
             format!("{what}: expected {expected}, got {actual}"),
             Some(Difference { expected, actual, is_screen: false }),
@@ -43,13 +54,43 @@ impl Stop {
     }
 }
 
+/// For work that goes on whatever the module answers. Only a broken rig stops it.
+pub fn despite_the_module(outcome: Result<(), Stop>) -> Result<(), Stop> {
+    match outcome {
+        Err(Stop::Wrong(..) | Stop::Silent(..)) => Ok(()),
+        other => other,
+    }
+}
+
+/// For a question to which silence is the answer no.
+pub fn silence_means_no(outcome: Result<bool, Stop>) -> Result<bool, Stop> {
+    match outcome {
+        Err(Stop::Silent(..)) => Ok(false),
+        other => other,
+    }
+}
+
+/// A bug in orbitest must not leave the module changed.
+pub fn surviving_panics<T>(work: impl FnOnce() -> Result<T, Stop>) -> Result<T, Stop> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        Err(Stop::Error(format!("orbitest has a bug, and panicked: {}", message.unwrap_or("no message"))))
+    })
+}
+
+impl From<Denial> for Stop {
+    fn from(denial: Denial) -> Self {
+        Self::Error(format!("the guard stopped a step: {denial}"))
+    }
+}
+
 impl From<RigError> for Stop {
     fn from(error: RigError) -> Self {
         Self::Error(error.to_string())
     }
 }
 
-/// Outside a case, anything that stops the harness is the rig's trouble.
+/// Outside a case, anything that stops the harness is an error of the rig.
 impl From<Stop> for RigError {
     fn from(stop: Stop) -> Self {
         let (cause, fix) =

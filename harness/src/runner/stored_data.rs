@@ -1,10 +1,11 @@
 //! The part of a module's memory that can be read back: its customer data, or its serial number.
 
 use super::{
+    framing::SETTLE,
     search::PROBE,
-    session::{SETTLE, Session},
+    session::Session,
     stop::Stop,
-    wire::{REPLY_TIMEOUT, Zero},
+    wire::{REPLY_TIMEOUT, Wire, Zero},
 };
 use crate::{
     model::{Command, EARLIER_SERIAL_NUMBER_BYTES, Model, Reply, Role},
@@ -61,97 +62,84 @@ fn query(model: &Model) -> Option<(Arc<Command>, usize)> {
 }
 
 /// In a user's words.
-pub fn name(model: &Model) -> &'static str {
+fn name(model: &Model) -> &'static str {
     if model.with_role(Role::ReadData).is_some() { "customer data" } else { "serial number" }
 }
 
-impl Session<'_> {
-    /// Reads until two whole replies agree, or one is as `expected`.
-    pub fn read_stored_data(&mut self, expected: Option<&Hex>) -> Result<Reading, Stop> {
-        let Some((command, length)) = query(&self.dut.model) else { return Ok(Reading::NoSuchData) };
-        let mut replies: Vec<Vec<u8>> = Vec::new();
-        for attempt in 0..MOST_READINGS {
-            // Over I²C a reply has to be given time to be ready. The first try is brisk.
-            let reply = self.read_once(&command, length, if attempt == 0 { SETTLE / 4 } else { 2 * SETTLE })?;
-            let came_before = replies.contains(&reply);
-            if reply.len() == length && (came_before || expected.is_some_and(|expected| expected.0 == reply)) {
-                return Ok(Reading::Steady(Hex(reply)));
-            }
-            replies.push(reply);
-            if came_before && attempt > 1 {
-                break;
-            }
+/// Reads until two whole replies agree, or one is as `expected`.
+pub fn read(session: &mut Session<'_>, expected: Option<&Hex>) -> Result<Reading, Stop> {
+    let Some((command, length)) = query(&session.dut().model) else { return Ok(Reading::NoSuchData) };
+    let mut replies: Vec<Vec<u8>> = Vec::new();
+    for attempt in 0..MOST_READINGS {
+        // Over I²C a reply has to be given time to be ready. The first try is brisk.
+        let reply = read_once(session, &command, length, if attempt == 0 { SETTLE / 4 } else { 2 * SETTLE })?;
+        let came_before = replies.contains(&reply);
+        if reply.len() == length && (came_before || expected.is_some_and(|expected| expected.0 == reply)) {
+            return Ok(Reading::Steady(Hex(reply)));
         }
-        Ok(Reading::Unreadable(replies.into_iter().max_by_key(Vec::len).unwrap_or_default()))
+        replies.push(reply);
+        if came_before && attempt > 1 {
+            break;
+        }
     }
+    Ok(Reading::Unreadable(replies.into_iter().max_by_key(Vec::len).unwrap_or_default()))
+}
 
-    fn read_once(&mut self, command: &Command, length: usize, ready: Duration) -> Result<Vec<u8>, Stop> {
-        self.wire.send(&command.with(&[]))?;
-        let reply = match self.wire.kind() {
-            LinkKind::Serial => self.take_serial_reply(length)?,
-            LinkKind::I2c => self.take_i2c_reply(length, ready)?,
-        };
-        // A reply that is too long, or a query that takes a byte too many, is for a case to find.
-        let (strays, surprise) = (std::mem::take(&mut self.loose.strays), self.loose.surprise.take());
-        let is_in_frame = self.close_frame(false)?.is_ok() || self.regain()?;
-        self.loose.strays = strays;
-        self.loose.surprise = surprise;
-        if is_in_frame {
-            Ok(reply)
-        } else {
-            let fix = "check its cable and power";
-            Err(Stop::Error(format!("the module stopped answering when its {} was read; {fix}", name(&self.dut.model))))
-        }
+fn read_once(session: &mut Session<'_>, command: &Command, length: usize, ready: Duration) -> Result<Vec<u8>, Stop> {
+    let type_byte = session.channel().framing().type_byte();
+    let wire = session.wire();
+    wire.send(&command.with(&[]))?;
+    let reply = match wire.kind() {
+        LinkKind::Serial => take_serial_reply(wire, length)?,
+        LinkKind::I2c => take_i2c_reply(wire, length, ready, type_byte)?,
+    };
+    // A reply that is too long, or a query that takes a byte too many, is for a case to find.
+    let earlier = session.channel().framing().set_aside();
+    let is_in_frame = session.close_frame_or_regain()?;
+    session.channel().framing().put_back(earlier);
+    if !is_in_frame {
+        let what = name(&session.dut().model);
+        let fix = "check its cable and power";
+        return Err(Stop::Error(format!("the module stopped answering when its {what} was read; {fix}")));
     }
+    Ok(reply)
+}
 
-    fn take_serial_reply(&mut self, length: usize) -> Result<Vec<u8>, Stop> {
-        let mut deadline = self.wire.stimulus.latest + 2 * REPLY_TIMEOUT;
-        let mut reply = Vec::new();
-        while reply.len() < length {
-            let Some(byte) = self.wire.receive(deadline, Zero::IsData)? else { break };
-            reply.push(byte);
-            deadline = self.wire.now() + PAUSE_WITHIN_A_REPLY + self.wire.time_for(1);
-        }
-        Ok(reply)
+fn take_serial_reply(wire: &mut Wire, length: usize) -> Result<Vec<u8>, Stop> {
+    let mut deadline = wire.stimulus().latest + 2 * REPLY_TIMEOUT;
+    let mut reply = Vec::new();
+    while reply.len() < length {
+        let Some(byte) = wire.receive(deadline, Zero::IsData)? else { break };
+        reply.push(byte);
+        deadline = wire.now() + PAUSE_WITHIN_A_REPLY + wire.time_for(1);
     }
+    Ok(reply)
+}
 
-    /// An idle module reads as 00, so a reply has no end of its own. The answer to a query behind it marks the end.
-    /// One byte is read first, to make room for that answer in the module's buffer.
-    fn take_i2c_reply(&mut self, length: usize, ready: Duration) -> Result<Vec<u8>, Stop> {
-        self.wire.rest(ready);
-        let mut bytes = Vec::from_iter(self.wire.receive(self.wire.now(), Zero::IsData)?);
-        self.wire.send(&PROBE)?;
-        self.wire.rest(ready);
-        for _ in 0..length {
-            bytes.extend(self.wire.receive(self.wire.now(), Zero::IsData)?);
-        }
-        let end = bytes.iter().rposition(|byte| *byte != 0).filter(|at| self.signature.ends_with(&[bytes[*at]]));
-        bytes.truncate(end.unwrap_or(0));
-        Ok(bytes)
+/// An idle module reads as 00, so a reply has no end of its own. The answer to a query behind it marks the end.
+/// One byte is read first, to make room for that answer in the module's buffer.
+fn take_i2c_reply(wire: &mut Wire, length: usize, ready: Duration, type_byte: u8) -> Result<Vec<u8>, Stop> {
+    wire.rest(ready);
+    let mut bytes = Vec::from_iter(wire.receive(wire.now(), Zero::IsData)?);
+    wire.send(&PROBE)?;
+    wire.rest(ready);
+    for _ in 0..length {
+        bytes.extend(wire.receive(wire.now(), Zero::IsData)?);
     }
+    let end = bytes.iter().rposition(|byte| *byte != 0).filter(|at| bytes[*at] == type_byte);
+    bytes.truncate(end.unwrap_or(0));
+    Ok(bytes)
+}
 
-    /// Compares the memory with what it held before the first case. Damaged customer data is noted, to be put back.
-    /// Gives the failure, if there is one.
-    pub fn find_damage(&mut self, when: &str) -> Result<Option<Stop>, Stop> {
-        let Some(expected) = self.stored_data.clone() else { return Ok(None) };
-        let what = name(&self.dut.model);
-        let was_set_on_purpose = std::mem::take(&mut self.serial_number_was_set);
-        self.wire.note(format!("reading the {what} back"));
-        let found = match self.read_stored_data(Some(&expected))? {
-            Reading::Steady(found) if found == expected => return Ok(None),
-            Reading::Steady(found) => found,
-            _ => return Ok(Some(Stop::Wrong(format!("{when}, the {what} could no longer be read"), None))),
-        };
-        if self.dut.model.with_role(Role::WriteData).is_some() {
-            self.guard.note_damaged_data(found.clone());
-            self.update_journal()?;
-        } else {
-            self.stored_data = Some(found.clone());
-            if was_set_on_purpose {
-                return Ok(None);
-            }
-            self.guard.not_restored.insert(what.into());
-        }
-        Ok(Some(Stop::wrong(&format!("{when}, the {what} was damaged"), expected, found)))
-    }
+/// Compares the memory with what it held before the first case. Damaged customer data is noted, to be put back.
+/// Gives the failure, if there is one.
+pub fn find_damage(session: &mut Session<'_>, when: &str) -> Result<Option<Stop>, Stop> {
+    let Some(expected) = session.channel().ledger().stored_data().cloned() else { return Ok(None) };
+    let what = name(&session.dut().model);
+    session.wire().note(format!("reading the {what} back"));
+    let Reading::Steady(found) = read(session, Some(&expected))? else {
+        return Ok(Some(Stop::failed(format!("{when}, the {what} could no longer be read"))));
+    };
+    let is_damaged = session.channel().ledger().note_read_back(&found, what)?;
+    Ok(is_damaged.then(|| Stop::wrong(&format!("{when}, the {what} was damaged"), expected, found)))
 }

@@ -1,5 +1,9 @@
 //! Keypad debounce: by automatic transmission on serial, and by polling over I²C.
 
+use super::{
+    instruments::Instruments,
+    key_press::{time_presses, usual_latency},
+};
 use crate::{
     measure::{
         Bracket, Curve, Interval, Limit, Measurement, Point,
@@ -9,7 +13,7 @@ use crate::{
         threshold::{Prober, Trial},
     },
     rig::Key,
-    runner::{act::StepRunner, session::Session, stop::Stop},
+    runner::{case_log::CaseLog, stop::Stop, wire::Wire},
     suite::KeyTiming,
     units::{LinkKind, Time, hex, ms, us},
 };
@@ -53,154 +57,168 @@ impl KeyTiming {
     }
 }
 
-impl Session<'_> {
-    fn set_debounce(&mut self, timing: &KeyTiming, setting: u8) -> Result<(), Stop> {
-        self.send(&timing.set_debounce.with(&[setting]))?;
-        self.check_frame()
-    }
-
-    /// Every code that comes until `time` has passed.
-    fn codes_within(&mut self, time: Duration) -> Result<Vec<u8>, Stop> {
-        self.wire.wait(time)?;
-        self.wire.drain(self.wire.latency() + self.wire.time_for(1))
-    }
-
-    /// Moves the contact back and forth, ending as `closed`. Gives the longest that this can have taken.
-    fn chatter(&mut self, key: Key, closed: bool) -> Result<Duration, Stop> {
-        let (first, mut last) = (self.set_key(key, closed)?, Bracket::default());
-        for state in [!closed, closed].repeat(BOUNCES) {
-            self.wire.rest(BOUNCE_TIME);
-            last = self.set_key(key, state)?;
-        }
-        Ok(last.after(first).latest)
-    }
+fn set_debounce(rig: &mut Instruments<'_, '_>, timing: &KeyTiming, setting: u8) -> Result<(), Stop> {
+    rig.send(&timing.set_debounce.with(&[setting]))?;
+    rig.check_frame()
 }
 
-impl StepRunner<'_, '_> {
-    /// How codes are timed here, and how long the serial link holds one back.
-    fn key_method(&mut self) -> Result<(&'static str, Duration), Stop> {
-        Ok(match self.session.wire.kind() {
-            LinkKind::I2c => ("mean time from the key's switch to the poll that gave its code", Duration::ZERO),
-            LinkKind::Serial if self.session.fixtures.tap.is_some() => {
-                ("mean time from the key's switch to the code's first edge on the TX tap", self.session.wire.latency())
-            }
-            LinkKind::Serial => (
-                "mean time from the key's switch to the code's arrival, less its wire time",
-                self.session.usual_latency()?,
-            ),
-        })
-    }
+/// Every code that comes until `time` has passed.
+fn codes_within(wire: &mut Wire, time: Duration) -> Result<Vec<u8>, Stop> {
+    wire.wait(time)?;
+    wire.drain(wire.latency() + wire.time_for(1))
+}
 
-    pub(super) fn debounce_now(&mut self, timing: &KeyTiming, nominal: Duration, trials: usize) -> Result<(), Stop> {
-        let (method, latency) = self.key_method()?;
-        let presses = self.session.time_presses(timing.key, 2 * nominal, trials, latency)?;
-        let limit = Limit::around(millis(nominal), millis(timing.longest_step()), ONE_STEP);
-        self.measured_together(debounce_time("debounce", &presses, method, limit))
+/// Moves the contact back and forth, ending as `closed`. Gives the longest that this can have taken.
+fn chatter(rig: &mut Instruments<'_, '_>, key: Key, closed: bool) -> Result<Duration, Stop> {
+    let first = rig.set_key(key, closed)?;
+    let mut last = first;
+    for state in [!closed, closed].repeat(BOUNCES) {
+        rig.wire().rest(BOUNCE_TIME);
+        last = rig.set_key(key, state)?;
     }
+    Ok(last.after(first).latest)
+}
 
-    pub(super) fn debounce(&mut self, timing: &KeyTiming, settings: &[u8], trials: usize) -> Result<(), Stop> {
-        let (method, latency) = self.key_method()?;
-        let mut points = Vec::new();
-        let mut timed = Vec::new();
-        for setting in settings {
-            self.session.set_debounce(timing, *setting)?;
-            let presses = self.session.time_presses(timing.key, timing.ample(*setting), trials, latency)?;
-            points.push(Point {
-                x: Interval::around((*setting).into(), 0.0),
-                y: presses.mean(),
-                samples: presses.counted(),
-            });
-            timed.push(presses);
+/// How codes are timed here, and how long the serial link holds one back.
+fn key_method(rig: &mut Instruments<'_, '_>) -> Result<(&'static str, Duration), Stop> {
+    Ok(match rig.wire().kind() {
+        LinkKind::I2c => ("mean time from the key's switch to the poll that gave its code", Duration::ZERO),
+        LinkKind::Serial if rig.tap().is_some() => {
+            ("mean time from the key's switch to the code's first edge on the TX tap", rig.wire().latency())
         }
-        let fit =
-            line(&Vec::from_iter(points.iter().map(|point| (point.x.value, point.y)))).filter(|_| points.len() >= 3);
-        let longest = points.iter().max_by(|a, b| a.x.value.total_cmp(&b.x.value));
-        let step = timing.nearest_step(longest.map_or(0.0, |point| point.y.value / point.x.value.max(1.0)));
-        let (tolerance, presses) = (millis(timing.longest_step()), points.iter().map(|point| point.samples).sum());
-        let at_setting = |(point, presses): (&Point, &Presses)| {
-            let name = if settings.len() == 1 { "debounce".into() } else { format!("debounce at {}", point.x.value) };
-            debounce_time(&name, presses, method, Limit::around(step * point.x.value, tolerance, ONE_STEP))
-        };
-        let fitted = fit.into_iter().flat_map(|(slope, offset)| {
-            let measurement = |name, interval| {
-                Measurement::new(
-                    name,
-                    "ms",
-                    interval,
-                    presses,
-                    "least squares, over every choice of times within their intervals",
-                )
-            };
-            [
-                measurement("step", slope).limited(Limit::around(step, STEP_TOLERANCE * step, "harness tolerance")),
-                measurement("offset", offset),
-            ]
+        LinkKind::Serial => {
+            ("mean time from the key's switch to the code's arrival, less its wire time", usual_latency(rig)?)
+        }
+    })
+}
+
+pub fn debounce_now(
+    rig: &mut Instruments<'_, '_>,
+    log: &mut CaseLog,
+    timing: &KeyTiming,
+    nominal: Duration,
+    trials: usize,
+) -> Result<(), Stop> {
+    let (method, latency) = key_method(rig)?;
+    let presses = time_presses(rig, timing.key, 2 * nominal, trials, latency)?;
+    let limit = Limit::around(millis(nominal), millis(timing.longest_step()), ONE_STEP);
+    log.measured_together(debounce_time("debounce", &presses, method, limit))
+}
+
+pub fn debounce(
+    rig: &mut Instruments<'_, '_>,
+    log: &mut CaseLog,
+    timing: &KeyTiming,
+    settings: &[u8],
+    trials: usize,
+) -> Result<(), Stop> {
+    let (method, latency) = key_method(rig)?;
+    let mut points = Vec::new();
+    let mut timed = Vec::new();
+    for setting in settings {
+        set_debounce(rig, timing, *setting)?;
+        let presses = time_presses(rig, timing.key, timing.ample(*setting), trials, latency)?;
+        points.push(Point {
+            x: Interval::around((*setting).into(), 0.0),
+            y: presses.mean(),
+            samples: presses.counted(),
         });
-        let all = Vec::from_iter(fitted.chain(points.iter().zip(&timed).flat_map(at_setting)));
-        if fit.is_some() {
-            self.findings.curves.push(Curve {
-                name: "debounce against setting".into(),
-                x: "setting".into(),
-                y: "time, ms".into(),
-                points,
-            });
-        }
-        self.measured_together(all)
+        timed.push(presses);
     }
-
-    pub(super) fn shortest_press(&mut self, timing: &KeyTiming, setting: u8) -> Result<(), Stop> {
-        const TRIALS: usize = 3;
-        let (session, ample) = (&mut *self.session, timing.ample(setting));
-        session.set_debounce(timing, setting)?;
-        let press_for = |hold: Duration| {
-            let pressed = session.set_key(timing.key, true)?;
-            session.wire.clock.wait_until(pressed.earliest + hold);
-            let achieved = session.set_key(timing.key, false)?.after(pressed);
-            Ok::<_, Stop>(Trial { achieved, worked: !session.codes_within(ample)?.is_empty() })
+    let fit = line(&Vec::from_iter(points.iter().map(|point| (point.x.value, point.y)))).filter(|_| points.len() >= 3);
+    let longest = points.iter().max_by(|a, b| a.x.value.total_cmp(&b.x.value));
+    let step = timing.nearest_step(longest.map_or(0.0, |point| point.y.value / point.x.value.max(1.0)));
+    let tolerance = millis(timing.longest_step());
+    let presses = points.iter().map(|point| point.samples).sum();
+    let at_setting = |(point, presses): (&Point, &Presses)| {
+        let name = if settings.len() == 1 { "debounce".into() } else { format!("debounce at {}", point.x.value) };
+        debounce_time(&name, presses, method, Limit::around(step * point.x.value, tolerance, ONE_STEP))
+    };
+    let fitted = fit.into_iter().flat_map(|(slope, offset)| {
+        let measurement = |name, interval| {
+            Measurement::new(
+                name,
+                "ms",
+                interval,
+                presses,
+                "least squares, over every choice of times within their intervals",
+            )
         };
-        let found = Prober::calibrated(press_for, ample, us(200))?.search(ample, 4 * ample, us(250), TRIALS)?;
-        let Some(high) = found.high else {
-            if found.is_complete {
-                return Err(Stop::Silent(format!("no press up to {} gives a code", Time(found.low)), None));
-            }
-            self.doubt("too few presses ran on time; run `orbitest doctor`".into());
+        [
+            measurement("step", slope).limited(Limit::around(step, STEP_TOLERANCE * step, "harness tolerance")),
+            measurement("offset", offset),
+        ]
+    });
+    let all = Vec::from_iter(fitted.chain(points.iter().zip(&timed).flat_map(at_setting)));
+    if fit.is_some() {
+        log.add_curve(Curve {
+            name: "debounce against setting".into(),
+            x: "setting".into(),
+            y: "time, ms".into(),
+            points,
+        });
+    }
+    log.measured_together(all)
+}
+
+pub fn shortest_press(
+    rig: &mut Instruments<'_, '_>,
+    log: &mut CaseLog,
+    timing: &KeyTiming,
+    setting: u8,
+) -> Result<(), Stop> {
+    const TRIALS: usize = 3;
+    let ample = timing.ample(setting);
+    set_debounce(rig, timing, setting)?;
+    let press_for = |hold: Duration| {
+        let pressed = rig.set_key(timing.key, true)?;
+        rig.wire().clock().wait_until(pressed.earliest + hold);
+        let achieved = rig.set_key(timing.key, false)?.after(pressed);
+        Ok::<_, Stop>(Trial { achieved, worked: !codes_within(rig.wire(), ample)?.is_empty() })
+    };
+    let found = Prober::calibrated(press_for, ample, us(200))?.search(ample, 4 * ample, us(250), TRIALS)?;
+    let Some(high) = found.high else {
+        if found.is_complete {
+            return Err(Stop::silent(format!("no press up to {} gives a code", Time(found.low))));
+        }
+        log.add_doubt("too few presses ran on time; run `orbitest doctor`");
+        return Ok(());
+    };
+    let shortest = Bracket { earliest: found.low, latest: high }.in_units_of(MILLISECOND);
+    let nominal = timing.nearest_step(shortest.value / f64::from(setting)) * f64::from(setting);
+    let measurement = Measurement::new(
+        "shortest press",
+        "ms",
+        shortest,
+        TRIALS * found.levels.len(),
+        "bisection on the time for which the key is closed",
+    );
+    log.measured(measurement.limited(Limit::around(nominal, millis(timing.longest_step()), ONE_STEP)))
+}
+
+pub fn bounce(rig: &mut Instruments<'_, '_>, timing: &KeyTiming, setting: u8, trials: usize) -> Result<(), Stop> {
+    let ample = timing.ample(setting);
+    set_debounce(rig, timing, setting)?;
+    // Bouncing that outlasts the debounce time may rightly give two codes.
+    let window = timing.steps.iter().copied().min().unwrap_or_default() * (u32::from(setting) - 1);
+    let mut kept = 0;
+    let mut quickest = Duration::MAX;
+    for _ in 0..3 * trials {
+        let closing = chatter(rig, timing.key, true)?;
+        rig.wire().wait(ample)?;
+        let took = closing.max(chatter(rig, timing.key, false)?);
+        let codes = codes_within(rig.wire(), ample)?;
+        quickest = quickest.min(took);
+        if took < window && codes.len() != 1 {
+            return Err(Stop::wrong("codes from one bouncing press", "exactly one", hex::describe(&codes)));
+        }
+        kept += usize::from(took < window);
+        if kept == trials {
             return Ok(());
-        };
-        let shortest = Bracket { earliest: found.low, latest: high }.in_units_of(MILLISECOND);
-        let nominal = timing.nearest_step(shortest.value / f64::from(setting)) * f64::from(setting);
-        let measurement = Measurement::new(
-            "shortest press",
-            "ms",
-            shortest,
-            TRIALS * found.levels.len(),
-            "bisection on the time for which the key is closed",
-        );
-        self.measured(measurement.limited(Limit::around(nominal, millis(timing.longest_step()), ONE_STEP)))
-    }
-
-    pub(super) fn bounce(&mut self, timing: &KeyTiming, setting: u8, trials: usize) -> Result<(), Stop> {
-        let (session, ample) = (&mut *self.session, timing.ample(setting));
-        session.set_debounce(timing, setting)?;
-        // Bouncing that outlasts the debounce time may rightly give two codes.
-        let window = timing.steps.iter().copied().min().unwrap_or_default() * (u32::from(setting) - 1);
-        let (mut kept, mut quickest) = (0, Duration::MAX);
-        for _ in 0..3 * trials {
-            let closing = session.chatter(timing.key, true)?;
-            session.wire.wait(ample)?;
-            let took = closing.max(session.chatter(timing.key, false)?);
-            let codes = session.codes_within(ample)?;
-            quickest = quickest.min(took);
-            if took < window && codes.len() != 1 {
-                return Err(Stop::wrong("codes from one bouncing press", "exactly one", hex::describe(&codes)));
-            }
-            kept += usize::from(took < window);
-            if kept == trials {
-                return Ok(());
-            }
         }
-        Err(Stop::Skipped(
-            "speed",
-            format!("this rig's key takes {} or more to bounce, and the limit is {}", Time(quickest), Time(window)),
-        ))
     }
+    Err(Stop::Skipped(
+        "speed",
+        format!("this rig's key takes {} or more to bounce, and the limit is {}", Time(quickest), Time(window)),
+    ))
 }

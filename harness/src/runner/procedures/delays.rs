@@ -1,5 +1,9 @@
 //! The three I²C delays: whether one is enough, and the shortest that is.
 
+use super::{
+    instruments::Instruments,
+    trials::{long_trial, short_trial},
+};
 use crate::{
     measure::{
         Bracket, Curve, Interval, Limit, Measurement, Point,
@@ -7,7 +11,8 @@ use crate::{
         sustained::{self, Endurance},
         threshold::{Level, Prober, Sufficiency},
     },
-    runner::{act::StepRunner, stop::Stop},
+    model::Model,
+    runner::{case_log::CaseLog, stop::Stop},
     suite::Delay,
     units::{Time, count, us},
 };
@@ -39,134 +44,142 @@ fn rate_of(name: String, level: &Level) -> Measurement {
     Measurement::new(name, "%", error_rate(level.errors, level.kept), level.kept, method)
 }
 
-impl StepRunner<'_, '_> {
-    fn i2c_section(&self) -> String {
-        self.session.dut.model.i2c.as_ref().map_or_else(String::new, |rules| format!("§{}", rules.section))
-    }
+fn i2c_section(model: &Model) -> String {
+    model.i2c.as_ref().map_or_else(String::new, |rules| format!("§{}", rules.section))
+}
 
-    pub(super) fn check_delay(&mut self, delay: Delay, at: Duration, trials: usize) -> Result<(), Stop> {
-        let session = &mut *self.session;
-        let sufficiency =
-            Prober::calibrated(|gap| session.short_trial(delay, gap), at, SHORTEST_GAP)?.check(at, trials)?;
-        let (Sufficiency::Enough(level) | Sufficiency::NotEnough(level) | Sufficiency::Unclear(level)) = sufficiency;
-        let name = delay.name();
-        self.measured(
-            Measurement::new(
-                name,
-                "µs",
-                level.achieved.in_units_of(MICROSECOND),
-                level.kept,
-                "host clock, around each edge or call",
-            )
-            .of_the_rig(),
-        )?;
-        // Where the trials leave it open, the error rate tells how far short of the delay this rig had to aim.
-        let of_rig = matches!(sufficiency, Sufficiency::Unclear(_));
-        self.measured(Measurement { of_rig, ..rate_of("error rate".into(), &level) })?;
-        let Level { errors, kept, target, .. } = level;
-        let at = Time(at);
-        match sufficiency {
-            Sufficiency::Enough(_) => {}
-            Sufficiency::NotEnough(_) => {
-                return Err(Stop::Wrong(
-                    format!("{errors} of {kept} trials failed with a {name} of {at} or more"),
-                    None,
-                ));
-            }
-            Sufficiency::Unclear(_) if errors > 0 => {
-                self.doubt(format!(
-                    "it fails just short of a {name} of {at}, and this rig cannot wait exactly enough to say more"
-                ));
-            }
-            Sufficiency::Unclear(_) => {
-                self.doubt(format!("only {kept} of {trials} trials ran on time; run `orbitest doctor`"))
-            }
+pub fn check_delay(
+    rig: &mut Instruments<'_, '_>,
+    log: &mut CaseLog,
+    delay: Delay,
+    at: Duration,
+    trials: usize,
+) -> Result<(), Stop> {
+    let sufficiency = Prober::calibrated(|gap| short_trial(rig, delay, gap), at, SHORTEST_GAP)?.check(at, trials)?;
+    let (Sufficiency::Enough(level) | Sufficiency::NotEnough(level) | Sufficiency::Unclear(level)) = sufficiency;
+    let name = delay.name();
+    log.measured(
+        Measurement::new(
+            name,
+            "µs",
+            level.achieved.in_units_of(MICROSECOND),
+            level.kept,
+            "host clock, around each edge or call",
+        )
+        .of_the_rig(),
+    )?;
+    // Where the trials leave it open, the error rate tells how far short of the delay this rig had to aim.
+    let of_rig = matches!(sufficiency, Sufficiency::Unclear(_));
+    log.measured(Measurement { of_rig, ..rate_of("error rate".into(), &level) })?;
+    let Level { errors, kept, target, .. } = level;
+    let at = Time(at);
+    match sufficiency {
+        Sufficiency::Enough(_) => {}
+        Sufficiency::NotEnough(_) => {
+            return Err(Stop::failed(format!("{errors} of {kept} trials failed with a {name} of {at} or more")));
         }
-        if delay.can_fill_a_buffer() { self.check_sustained(delay, at.0, target) } else { Ok(()) }
+        Sufficiency::Unclear(_) if errors > 0 => {
+            log.add_doubt(format!(
+                "it fails just short of a {name} of {at}, and this rig cannot wait exactly enough to say more"
+            ));
+        }
+        Sufficiency::Unclear(_) => {
+            log.add_doubt(format!("only {kept} of {trials} trials ran on time; run `orbitest doctor`"))
+        }
+    }
+    if delay.can_fill_a_buffer() { check_sustained(rig, log, delay, at.0, target) } else { Ok(()) }
+}
+
+fn check_sustained(
+    rig: &mut Instruments<'_, '_>,
+    log: &mut CaseLog,
+    delay: Delay,
+    at: Duration,
+    aim: Duration,
+) -> Result<(), Stop> {
+    let endurance = sustained::check(|gap, length| long_trial(rig, delay, gap, length), at, aim)?;
+    let name = delay.name();
+    let at = Time(at);
+    match endurance {
+        Endurance::KeepsUp { achieved, bytes } => {
+            let method = format!("one trial of {bytes} bytes, from its shortest gap to its mean gap and backlog");
+            let interval = achieved.in_units_of(MICROSECOND);
+            log.measured(Measurement::new(format!("sustained {name}"), "µs", interval, bytes, method).of_the_rig())
+        }
+        Endurance::Overrun { bytes } => {
+            Err(Stop::failed(format!("it refused or lost one of {bytes} bytes sent with a {name} of {at} or more")))
+        }
+        Endurance::Unclear => {
+            log.add_doubt(format!(
+                "no long trial shows that it keeps up with a {name} of {at}: it is close to its limit, or this rig runs late"
+            ));
+            Ok(())
+        }
+    }
+}
+
+pub fn shortest_delay(
+    rig: &mut Instruments<'_, '_>,
+    log: &mut CaseLog,
+    delay: Delay,
+    trials: usize,
+) -> Result<(), Stop> {
+    let name = delay.name();
+    let documented = rig.dut().model.i2c.as_ref().and_then(|rules| rules.delays).map(|delays| delay.of(delays));
+    let usual = delay.of(rig.wire().delays());
+    let ceiling = 16 * usual;
+    let mut found = Prober::calibrated(|gap| short_trial(rig, delay, gap), usual, SHORTEST_GAP)?
+        .search(usual, ceiling, RESOLUTION, trials)?;
+    let mut method = format!("bisection, {} at each delay, those that ran long discarded", count(trials, "trial"));
+    if delay.can_fill_a_buffer() {
+        found = sustained::confirm(|gap, length| long_trial(rig, delay, gap, length), found, ceiling)?;
+        method.push_str("; then trials long enough to fill a buffer");
     }
 
-    fn check_sustained(&mut self, delay: Delay, at: Duration, aim: Duration) -> Result<(), Stop> {
-        let session = &mut *self.session;
-        let endurance = sustained::check(|gap, length| session.long_trial(delay, gap, length), at, aim)?;
-        let name = delay.name();
-        let at = Time(at);
-        match endurance {
-            Endurance::KeepsUp { achieved, bytes } => {
-                let method = format!("one trial of {bytes} bytes, from its shortest gap to its mean gap and backlog");
-                let interval = achieved.in_units_of(MICROSECOND);
-                self.measured(Measurement::new(format!("sustained {name}"), "µs", interval, bytes, method).of_the_rig())
-            }
-            Endurance::Overrun { bytes } => Err(Stop::Wrong(
-                format!("it refused or lost one of {bytes} bytes sent with a {name} of {at} or more"),
-                None,
-            )),
-            Endurance::Unclear => {
-                self.doubt(format!(
-                    "no long trial shows that it keeps up with a {name} of {at}: it is close to its limit, or this rig runs late"
-                ));
+    let judged = found.levels.iter().filter(|level| level.kept > 0);
+    let point = |level: &Level| Point {
+        // No wait is early, and few run to the end of their slack.
+        x: Interval {
+            value: level.achieved.earliest.div_duration_f64(MICROSECOND),
+            ..level.achieved.in_units_of(MICROSECOND)
+        },
+        y: error_rate(level.errors, level.kept),
+        samples: level.kept,
+    };
+    let mut points = Vec::from_iter(judged.map(point));
+    points.sort_by(|a, b| a.x.value.total_cmp(&b.x.value));
+    let samples = points.iter().map(|point| point.samples).sum();
+    log.add_curve(Curve {
+        name: format!("error rate against {name}"),
+        x: "delay, µs".into(),
+        y: "errors, %".into(),
+        points,
+    });
+
+    if !found.is_complete {
+        log.add_doubt("too few trials ran on time to finish the search; run `orbitest doctor`");
+    }
+    let Some(high) = found.high else {
+        let never = format!("no {name} up to {} works", Time(found.low));
+        return match documented {
+            Some(documented) if found.low >= documented => Err(Stop::failed(never)),
+            _ => {
+                log.add_doubt(never);
                 Ok(())
             }
-        }
-    }
-
-    pub(super) fn shortest_delay(&mut self, delay: Delay, trials: usize) -> Result<(), Stop> {
-        let (session, name) = (&mut *self.session, delay.name());
-        let documented = session.dut.model.i2c.as_ref().and_then(|rules| rules.delays).map(|delays| delay.of(delays));
-        let usual = delay.of(session.wire.delays);
-        let ceiling = 16 * usual;
-        let mut found = Prober::calibrated(|gap| session.short_trial(delay, gap), usual, SHORTEST_GAP)?
-            .search(usual, ceiling, RESOLUTION, trials)?;
-        let mut method = format!("bisection, {} at each delay, those that ran long discarded", count(trials, "trial"));
-        if delay.can_fill_a_buffer() {
-            found = sustained::confirm(|gap, length| session.long_trial(delay, gap, length), found, ceiling)?;
-            method.push_str("; then trials long enough to fill a buffer");
-        }
-
-        let judged = found.levels.iter().filter(|level| level.kept > 0);
-        let point = |level: &Level| Point {
-            // No wait is early, and few run to the end of their slack.
-            x: Interval {
-                value: level.achieved.earliest.div_duration_f64(MICROSECOND),
-                ..level.achieved.in_units_of(MICROSECOND)
-            },
-            y: error_rate(level.errors, level.kept),
-            samples: level.kept,
         };
-        let mut points = Vec::from_iter(judged.map(point));
-        points.sort_by(|a, b| a.x.value.total_cmp(&b.x.value));
-        let samples = points.iter().map(|point| point.samples).sum();
-        self.findings.curves.push(Curve {
-            name: format!("error rate against {name}"),
-            x: "delay, µs".into(),
-            y: "errors, %".into(),
-            points,
-        });
-
-        if !found.is_complete {
-            self.doubt("too few trials ran on time to finish the search; run `orbitest doctor`".into());
-        }
-        let Some(high) = found.high else {
-            let never = format!("no {name} up to {} works", Time(found.low));
-            return match documented {
-                Some(documented) if found.low >= documented => Err(Stop::Wrong(never, None)),
-                _ => {
-                    self.doubt(never);
-                    Ok(())
-                }
-            };
-        };
-        let shortest = Bracket { earliest: found.low, latest: high }.in_units_of(MICROSECOND);
-        let measurement = Measurement::new(format!("shortest {name}"), "µs", shortest, samples, &method);
-        let Some(documented) = documented.map(|time| time.div_duration_f64(MICROSECOND)) else {
-            return self.measured(measurement);
-        };
-        let margin = Measurement::new(
-            "margin",
-            "µs",
-            shortest.map(|needed| documented - needed),
-            samples,
-            format!("the manual's {documented} µs, less that"),
-        );
-        self.measured_together([measurement.limited(Limit::at_most(documented, self.i2c_section())), margin])
-    }
+    };
+    let shortest = Bracket { earliest: found.low, latest: high }.in_units_of(MICROSECOND);
+    let measurement = Measurement::new(format!("shortest {name}"), "µs", shortest, samples, &method);
+    let Some(documented) = documented.map(|time| time.div_duration_f64(MICROSECOND)) else {
+        return log.measured(measurement);
+    };
+    let margin = Measurement::new(
+        "margin",
+        "µs",
+        shortest.map(|needed| documented - needed),
+        samples,
+        format!("the manual's {documented} µs, less that"),
+    );
+    log.measured_together([measurement.limited(Limit::at_most(documented, i2c_section(&rig.dut().model))), margin])
 }

@@ -1,20 +1,23 @@
-//! The measuring procedures that suite steps call. Each takes its samples from the link and the fixtures alone.
+//! The measuring procedures that suite steps call. Each is a function of `Instruments` and a `CaseLog`, and takes its
+//! samples from the link and the fixtures alone.
 
 mod baud;
 mod clock;
 mod debounce;
 mod delays;
+mod instruments;
 mod key_press;
 mod latency;
 mod overrun;
 mod reply_time;
-mod transaction;
 mod trials;
 mod witness;
 
-use super::{act::StepRunner, quiet, stop::Stop};
+use super::{case_log::CaseLog, quiet, session::Session, stop::Stop};
 use crate::{rig::Clock, suite::Procedure};
+use instruments::Instruments;
 use std::rc::Rc;
+use witness::witnessed;
 
 /// Real-time priority, where permitted, for as long as this lives.
 struct Urgency(Rc<dyn Clock>);
@@ -25,44 +28,51 @@ impl Drop for Urgency {
     }
 }
 
-impl StepRunner<'_, '_> {
-    pub fn measure(&mut self, procedure: &Procedure) -> Result<(), Stop> {
-        self.session.settle()?;
-        if !self.session.can_be_asked() {
-            return Err(Stop::Error(
-                "nothing can be measured while the module is off, locked or in mid-command".into(),
-            ));
+pub fn measure(session: &mut Session<'_>, log: &mut CaseLog, procedure: &Procedure) -> Result<(), Stop> {
+    session.channel().settle()?;
+    if !session.channel().can_be_asked() {
+        return Err(Stop::Error("nothing can be measured while the module is off, locked or in mid-command".into()));
+    }
+    let clock = session.wire().clock().clone();
+    let _turn = (times_microseconds(procedure) && clock.is_real()).then(quiet::reserve);
+    let urgency = Urgency(clock);
+    if urgency.0.set_urgent(true) {
+        session.wire().note("at real-time priority");
+    }
+    call(&mut Instruments::new(session), log, procedure)
+}
+
+fn times_microseconds(procedure: &Procedure) -> bool {
+    matches!(
+        procedure,
+        Procedure::I2cDelay { .. }
+            | Procedure::ShortestI2cDelay { .. }
+            | Procedure::I2cOverrun { .. }
+            | Procedure::I2cClock { .. }
+    )
+}
+
+fn call(rig: &mut Instruments<'_, '_>, log: &mut CaseLog, procedure: &Procedure) -> Result<(), Stop> {
+    match procedure {
+        Procedure::I2cDelay { delay, at, trials } => {
+            witnessed(rig, log, |rig, log| delays::check_delay(rig, log, *delay, *at, *trials))
         }
-        let is_fine = matches!(
-            procedure,
-            Procedure::I2cDelay { .. }
-                | Procedure::ShortestI2cDelay { .. }
-                | Procedure::I2cOverrun { .. }
-                | Procedure::I2cClock { .. }
-        );
-        let takes_turns = is_fine && self.session.wire.clock.is_real();
-        let _turn = takes_turns.then(quiet::claim);
-        let urgency = Urgency(self.session.wire.clock.clone());
-        if urgency.0.set_urgent(true) {
-            self.session.wire.note("at real-time priority");
+        Procedure::ShortestI2cDelay { delay, trials } => delays::shortest_delay(rig, log, *delay, *trials),
+        Procedure::I2cOverrun { load, gap } => witnessed(rig, log, |rig, log| overrun::overrun(rig, log, *load, *gap)),
+        Procedure::I2cClock { hertz, trials, golden } => {
+            witnessed(rig, log, |rig, log| clock::check_clock(rig, log, *hertz, *trials, golden.as_deref()))
         }
-        match procedure {
-            Procedure::I2cDelay { delay, at, trials } => self.witnessed(|it| it.check_delay(*delay, *at, *trials)),
-            Procedure::ShortestI2cDelay { delay, trials } => self.shortest_delay(*delay, *trials),
-            Procedure::I2cOverrun { load, gap } => self.witnessed(|it| it.overrun(*load, *gap)),
-            Procedure::I2cClock { hertz, trials, golden } => {
-                self.witnessed(|it| it.check_clock(*hertz, *trials, golden))
-            }
-            Procedure::ReplyLatency { query, trials, within, source } => {
-                self.reply_latency(query, *trials, *within, source)
-            }
-            Procedure::BusyTime { write, trials } => self.busy_time(write, *trials),
-            Procedure::BootTime { trials } => self.boot_time(*trials),
-            Procedure::Baud(check) => self.baud(check),
-            Procedure::DebounceNow { timing, nominal, trials } => self.debounce_now(timing, *nominal, *trials),
-            Procedure::Debounce { timing, settings, trials } => self.debounce(timing, settings, *trials),
-            Procedure::ShortestPress { timing, setting } => self.shortest_press(timing, *setting),
-            Procedure::Bounce { timing, setting, trials } => self.bounce(timing, *setting, *trials),
+        Procedure::ReplyLatency { query, trials, within, source } => {
+            latency::reply_latency(rig, log, query, *trials, *within, source)
         }
+        Procedure::BusyTime { write, trials } => latency::busy_time(rig, log, write, *trials),
+        Procedure::BootTime { trials } => latency::boot_time(rig, log, *trials),
+        Procedure::Baud(check) => baud::baud(rig, log, check),
+        Procedure::DebounceNow { timing, nominal, trials } => {
+            debounce::debounce_now(rig, log, timing, *nominal, *trials)
+        }
+        Procedure::Debounce { timing, settings, trials } => debounce::debounce(rig, log, timing, settings, *trials),
+        Procedure::ShortestPress { timing, setting } => debounce::shortest_press(rig, log, timing, *setting),
+        Procedure::Bounce { timing, setting, trials } => debounce::bounce(rig, timing, *setting, *trials),
     }
 }

@@ -2,10 +2,15 @@
 //!
 //! The traffic is FE, 58 and 37 alone, so nothing that is left of it can write.
 
+use super::instruments::Instruments;
 use crate::{
     measure::{Bracket, Interval, Measurement, first_nak},
     rig::{Payload, Refusal, Transfer, Transferred},
-    runner::{act::StepRunner, session::Session, stop::Stop, wire::REPLY_TIMEOUT},
+    runner::{
+        case_log::CaseLog,
+        stop::Stop,
+        wire::{REPLY_TIMEOUT, Wire},
+    },
     suite::Load,
     units::{Time, count, ms},
 };
@@ -19,31 +24,29 @@ const CLEARS_PER_QUERY: usize = 99;
 /// Long enough for any buffer to empty.
 const DRAIN_TIME: Duration = ms(1000);
 
-impl Session<'_> {
-    fn flood(&mut self, bytes: &[u8], gap: Duration) -> Result<Transferred, Stop> {
-        let address = self.wire.own_address();
-        let done = self.wire.transfer(Transfer { gap, ..Transfer::new(address, Payload::Write(bytes)) }, None)?;
-        if done.refusal == Some(Refusal::Address) {
-            Err(Stop::Silent("the idle module refused its address".into(), None))
-        } else {
-            Ok(done)
-        }
+fn flood(wire: &mut Wire, bytes: &[u8], gap: Duration) -> Result<Transferred, Stop> {
+    let address = wire.own_address();
+    let done = wire.transfer(Transfer { gap, ..Transfer::new(address, Payload::Write(bytes)) }, None)?;
+    if done.refusal == Some(Refusal::Address) {
+        Err(Stop::silent("the idle module refused its address"))
+    } else {
+        Ok(done)
     }
+}
 
-    /// The time from a NAK until it takes a byte again. 58 either ends a clear or prints an X.
-    fn recovery_after(&mut self, refused: &Transferred) -> Result<Bracket, Stop> {
-        let (address, mut still_busy) = (self.wire.own_address(), refused.stop.earliest);
-        while still_busy < refused.stop.latest + REPLY_TIMEOUT {
-            let attempt = self
-                .wire
-                .transfer(Transfer::new(address, Payload::Write(&CLEAR[1..])), Some(self.wire.delays.transaction))?;
-            if attempt.refusal.is_none() {
-                return Ok(Bracket { earliest: still_busy, latest: attempt.stop.latest }.after(refused.stop));
-            }
-            still_busy = attempt.start.earliest;
+/// The time from a NAK until it takes a byte again. 58 either ends a clear or prints an X.
+fn recovery_after(wire: &mut Wire, refused: &Transferred) -> Result<Bracket, Stop> {
+    let address = wire.own_address();
+    let mut still_busy = refused.stop.earliest;
+    while still_busy < refused.stop.latest + REPLY_TIMEOUT {
+        let attempt =
+            wire.transfer(Transfer::new(address, Payload::Write(&CLEAR[1..])), Some(wire.delays().transaction))?;
+        if attempt.refusal.is_none() {
+            return Ok(Bracket { earliest: still_busy, latest: attempt.stop.latest }.after(refused.stop));
         }
-        Err(Stop::Silent(format!("it still answers NAK {} after it was overrun", Time(REPLY_TIMEOUT)), None))
+        still_busy = attempt.start.earliest;
     }
+    Err(Stop::silent(format!("it still answers NAK {} after it was overrun", Time(REPLY_TIMEOUT))))
 }
 
 fn queries_in(bytes: &[u8]) -> usize {
@@ -60,82 +63,72 @@ struct Tally {
     loss: Option<String>,
 }
 
-impl Session<'_> {
-    fn tally(&mut self, bytes: &[u8], gap: Duration) -> Result<Tally, Stop> {
-        let Transferred { refusal, gaps, .. } = self.flood(bytes, gap)?;
-        let acknowledged = if let Some(Refusal::Data(Some(index))) = refusal { index } else { bytes.len() };
+fn tally(rig: &mut Instruments<'_, '_>, bytes: &[u8], gap: Duration) -> Result<Tally, Stop> {
+    let Transferred { refusal, gaps, .. } = flood(rig.wire(), bytes, gap)?;
+    let acknowledged = if let Some(Refusal::Data(Some(index))) = refusal { index } else { bytes.len() };
 
-        // Each whole query gives a reply. A lone 37 then gives one more if, and only if, the last byte taken was an FE.
-        self.wire.rest(DRAIN_TIME);
-        let whole = self.wire.drain(Duration::ZERO)?.len();
-        self.wire.send(&QUERY[1..])?;
-        self.wire.rest(DRAIN_TIME / 10);
-        let ends_in_prefix = !self.wire.drain(Duration::ZERO)?.is_empty();
-        let sent = queries_in(&bytes[..acknowledged]);
-        self.reframe()?;
-        let evidence = match whole == sent {
-            true => (ends_in_prefix != (acknowledged % 2 == 1)).then(|| "its framing is off by one".into()),
-            false => Some(format!("{whole} of {sent} queries were answered")),
-        };
-        let loss =
-            evidence.map(|why| format!("it acknowledged {} and lost at least one: {why}", count(acknowledged, "byte")));
-        Ok(Tally {
-            acknowledged,
-            was_refused: refusal.is_some(),
-            place: first_nak::place(acknowledged, gap, &gaps),
-            loss,
-        })
-    }
+    // Each whole query gives a reply. A lone 37 then gives one more if, and only if, the last byte taken was an FE.
+    rig.wire().rest(DRAIN_TIME);
+    let whole = rig.wire().drain(Duration::ZERO)?.len();
+    rig.wire().send(&QUERY[1..])?;
+    rig.wire().rest(DRAIN_TIME / 10);
+    let ends_in_prefix = !rig.wire().drain(Duration::ZERO)?.is_empty();
+    let sent = queries_in(&bytes[..acknowledged]);
+    rig.reframe()?;
+    let evidence = match whole == sent {
+        true => (ends_in_prefix != (acknowledged % 2 == 1)).then(|| "its framing is off by one".into()),
+        false => Some(format!("{whole} of {sent} queries were answered")),
+    };
+    let loss =
+        evidence.map(|why| format!("it acknowledged {} and lost at least one: {why}", count(acknowledged, "byte")));
+    Ok(Tally { acknowledged, was_refused: refusal.is_some(), place: first_nak::place(acknowledged, gap, &gaps), loss })
 }
 
-impl StepRunner<'_, '_> {
-    pub(super) fn overrun(&mut self, load: Load, gap: Duration) -> Result<(), Stop> {
-        let clears = if load == Load::Clears { CLEARS_PER_QUERY } else { 0 };
-        let bytes = [&QUERY[..], &CLEAR.repeat(clears)].concat().repeat(QUERIES);
-        let session = &mut *self.session;
-        let Tally { acknowledged, was_refused, place, mut loss } = session.tally(&bytes, gap)?;
-        if load == Load::Clears && was_refused && loss.is_none() {
-            // A whole clear that is lost leaves no trace, so this time the bytes around the NAK are queries.
-            let spare = QUERIES.saturating_sub(queries_in(&bytes[..acknowledged]));
-            let filling = &bytes[..2 * (acknowledged / 2).saturating_sub(spare / 2)];
-            loss = session.tally(&[filling, &QUERY.repeat(spare)].concat(), gap)?.loss;
-        }
-
-        let recovery = if was_refused {
-            // The first round could not look for this without upsetting its own count.
-            let again = session.flood(&bytes, gap)?;
-            let recovery = again.refusal.map(|_| session.recovery_after(&again)).transpose()?;
-            session.wire.rest(DRAIN_TIME);
-            session.reframe()?;
-            self.measured(Measurement::new(
-                "first NAK",
-                "bytes",
-                place,
-                1,
-                "the place of the refused byte, and how much sooner it may come with no gap late",
-            ))?;
-            recovery
-        } else {
-            None
-        };
-        if let Some(time) = recovery {
-            self.measured(Measurement::new(
-                "recovery",
-                "ms",
-                time.in_units_of(ms(1)),
-                1,
-                "from the NAK to the next byte taken, by polling",
-            ))?;
-        }
-        if let Some(loss) = loss {
-            return Err(Stop::Wrong(loss, None));
-        }
-        if !was_refused {
-            return Err(Stop::Skipped(
-                "unit",
-                format!("it took all {acknowledged} bytes and lost none, so no NAK was seen"),
-            ));
-        }
-        Ok(())
+pub fn overrun(rig: &mut Instruments<'_, '_>, log: &mut CaseLog, load: Load, gap: Duration) -> Result<(), Stop> {
+    let clears = if load == Load::Clears { CLEARS_PER_QUERY } else { 0 };
+    let bytes = [&QUERY[..], &CLEAR.repeat(clears)].concat().repeat(QUERIES);
+    let Tally { acknowledged, was_refused, place, mut loss } = tally(rig, &bytes, gap)?;
+    if load == Load::Clears && was_refused && loss.is_none() {
+        // A whole clear that is lost leaves no trace, so this time the bytes around the NAK are queries.
+        let spare = QUERIES.saturating_sub(queries_in(&bytes[..acknowledged]));
+        let filling = &bytes[..2 * (acknowledged / 2).saturating_sub(spare / 2)];
+        loss = tally(rig, &[filling, &QUERY.repeat(spare)].concat(), gap)?.loss;
     }
+
+    let recovery = if was_refused {
+        // The first round could not look for this without upsetting its own count.
+        let again = flood(rig.wire(), &bytes, gap)?;
+        let recovery = again.refusal.map(|_| recovery_after(rig.wire(), &again)).transpose()?;
+        rig.wire().rest(DRAIN_TIME);
+        rig.reframe()?;
+        log.measured(Measurement::new(
+            "first NAK",
+            "bytes",
+            place,
+            1,
+            "the place of the refused byte, and how much sooner it may come with no gap late",
+        ))?;
+        recovery
+    } else {
+        None
+    };
+    if let Some(time) = recovery {
+        log.measured(Measurement::new(
+            "recovery",
+            "ms",
+            time.in_units_of(ms(1)),
+            1,
+            "from the NAK to the next byte taken, by polling",
+        ))?;
+    }
+    if let Some(loss) = loss {
+        return Err(Stop::failed(loss));
+    }
+    if !was_refused {
+        return Err(Stop::Skipped(
+            "unit",
+            format!("it took all {acknowledged} bytes and lost none, so no NAK was seen"),
+        ));
+    }
+    Ok(())
 }

@@ -71,7 +71,7 @@ fn a_run_with_permission_leaves_the_memory_as_it_was_and_counts_its_writes() {
 #[test]
 fn remember_that_someone_left_on_is_turned_off_before_any_setting() {
     let mut trial = Trial::bare(lk204(Serial));
-    trial.connection.wire.send(&[0xFE, 0x93, 0x01]).unwrap();
+    trial.connection.wire().send(&[0xFE, 0x93, 0x01]).unwrap();
     trial.permits = Permits::default();
     trial.run(&cases(&[r#"{ command = "set-contrast", contrast = 1 }, { silence = "1ms" }"#]));
     assert_eq!(trial.bench.status()["nvm-writes"], 0);
@@ -104,7 +104,7 @@ fn everything_is_put_back_however_a_case_ends() {
             let journals = Journals::within(Some(state.path().into()), "port".into());
             trial.options.journals = Some(journals.clone());
             let (interrupt, during) = (trial.options.interrupt.clone(), journals.clone());
-            trial.connection.fixtures.camera = Some(Box::new(Looks(move || {
+            trial.connection.fixtures_mut().camera = Some(Box::new(Looks(move || {
                 assert_eq!(during.pending().len(), 1);
                 match ending {
                     "panic" => panic!("on purpose"),
@@ -221,9 +221,13 @@ fn no_built_in_case_switches_an_output_or_a_fan_without_consent() {
         let mut trial = Trial::full(build.clone());
         trial.permits = Permits::new(allow, None);
         if watched.is_none() {
-            trial.connection.equipment.fixtures.retain(|fixture| !matches!(fixture, Fixture::Outputs | Fixture::Pwm));
+            trial
+                .connection
+                .equipment_mut()
+                .fixtures
+                .retain(|fixture| !matches!(fixture, Fixture::Outputs | Fixture::Pwm));
         }
-        trial.connection.equipment.outputs = watched;
+        trial.connection.equipment_mut().outputs = watched;
         let sent = commands_sent(&trial.run(&BUILT_IN), &model(build.kind.name()));
         // The opcodes are spelled out, so that a command which the profile fails to mark is noticed.
         let opcodes: &[u8] =
@@ -282,7 +286,7 @@ fn a_module_is_put_back_though_the_journal_can_no_longer_be_written() {
         let folder = state.path().join("journal");
         trial.options.journals = Some(Journals::within(Some(folder.clone()), "port".into()));
         // Root can write to a read-only folder, so a file takes the folder's place.
-        trial.connection.fixtures.camera = Some(Box::new(Looks(move || {
+        trial.connection.fixtures_mut().camera = Some(Box::new(Looks(move || {
             std::fs::remove_dir_all(&folder).and_then(|()| std::fs::write(&folder, "")).unwrap();
             Ok(View { light: Some(Light { on: true, brightness: 0, contrast: 0 }), ..View::default() })
         })));

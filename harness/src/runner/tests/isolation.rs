@@ -69,9 +69,9 @@ fn endless_babble_costs_bounded_time_and_memory() {
 #[test]
 fn a_search_for_a_babbling_module_ends_at_once_and_says_why() {
     let mut trial = Trial::bare(faulty(lk204(Serial), "babble:48"));
-    trial.connection.wire.send(&[0xFE, 0x48]).unwrap();
+    trial.connection.wire().send(&[0xFE, 0x48]).unwrap();
     let error = crate::runner::find(&mut trial.connection, &crate::testing::CATALOG, &Default::default()).unwrap_err();
-    assert!(error.cause.contains("bytes keep arriving") && trial.connection.wire.now().as_secs() < 5, "{error}");
+    assert!(error.cause.contains("bytes keep arriving") && trial.connection.wire().now().as_secs() < 5, "{error}");
 }
 
 #[test]

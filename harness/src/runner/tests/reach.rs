@@ -127,10 +127,11 @@ impl RigKind {
         let connection = &mut trial.connection;
         match self {
             Self::BareWithoutWrites => trial.permits = Permits::new(&[Permission::Outputs], None),
-            Self::Only(fixtures) => connection.equipment.fixtures.retain(|fixture| fixtures.contains(fixture)),
+            Self::Only(fixtures) => connection.equipment_mut().fixtures.retain(|fixture| fixtures.contains(fixture)),
             Self::TextScreen => {
-                connection.equipment.fixtures.retain(|fixture| *fixture == Fixture::Screen);
-                connection.fixtures.camera = connection.fixtures.camera.take().map(|it| Box::new(TextOnly(it)) as _);
+                connection.equipment_mut().fixtures.retain(|fixture| *fixture == Fixture::Screen);
+                connection.fixtures_mut().camera =
+                    connection.fixtures_mut().camera.take().map(|it| Box::new(TextOnly(it)) as _);
             }
             Self::Bare | Self::Full => {}
         }
@@ -254,7 +255,7 @@ fn each_case_can_fail_on_all_that_it_is_credited_with() {
 #[test]
 fn a_module_that_is_said_to_lack_the_bridge_fails_if_it_finds_a_sensor() {
     let mut trial = Trial::full(lk204(LinkKind::Serial));
-    trial.connection.equipment.fixtures = [Fixture::NoOneWire].into();
+    trial.connection.equipment_mut().fixtures = [Fixture::NoOneWire].into();
     assert!(trial.run(&built_in(&["one-wire"])).problems()[0].contains("it reports a device"));
 }
 

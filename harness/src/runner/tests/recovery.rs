@@ -7,7 +7,7 @@ use crate::{
     model::{ActsOn, Nvm, Role},
     rig::{I2cBus, Link, Payload, RigError, Transfer, Transferred},
     runner::{
-        Applied, Diagnosis, Journals, Search, apply_journal, find,
+        Applied, Diagnosis, Journals, Search, Trust, apply_journal, find,
         search::{PROBE, sweep_rates},
     },
     testing::{CATALOG, Trial, assuming, cases, lk204, seeded},
@@ -23,8 +23,8 @@ use proptest::prelude::*;
 /// A module that some other program has sent these bytes to.
 fn after(build: Build, bytes: &[u8]) -> Trial {
     let mut trial = Trial::bare(build);
-    trial.connection.wire.send(bytes).unwrap();
-    trial.connection.wire.rest(ms(1000));
+    trial.connection.wire().send(bytes).unwrap();
+    trial.connection.wire().rest(ms(1000));
     trial
 }
 
@@ -35,12 +35,12 @@ fn hex(text: &str) -> Vec<u8> {
 #[test]
 fn a_module_stuck_in_a_command_or_locked_is_brought_back() {
     for (kind, link, bytes, trouble) in [
-        (Kind::Lk204, Serial, "", Diagnosis::None),
+        (Kind::Lk204, Serial, "", Diagnosis::Answering),
         (Kind::Lk204, Serial, "FE 4E 00", Diagnosis::MidCommand),
         (Kind::Lk204, Serial, "FE 50", Diagnosis::MidCommand),
         (Kind::Usb, Serial, "FE 40", Diagnosis::MidCommand),
         (Kind::Lk204, I2c, "FE 40", Diagnosis::MidCommand),
-        (Kind::Lk204, I2c, "FE 33", Diagnosis::None),
+        (Kind::Lk204, I2c, "FE 33", Diagnosis::Answering),
         (Kind::Lk204, Serial, "FE CB F5 A0 D8", Diagnosis::Locked),
         (Kind::Lcd0821, I2c, "FE CB F5 A0 40", Diagnosis::Locked),
         (Kind::Pk202, Serial, "FE CB 80", Diagnosis::Locked),
@@ -49,7 +49,7 @@ fn a_module_stuck_in_a_command_or_locked_is_brought_back() {
         let mut trial = after(Build::new(kind, link), &hex(bytes));
         let found = find(&mut trial.connection, &CATALOG, &Search::default()).unwrap();
         assert_eq!(
-            (found.identity.model.name.as_str(), found.place, found.trouble),
+            (found.identity.model.name.as_str(), found.place, found.diagnosis),
             (kind.name(), Access::factory(link), trouble),
             "{bytes}"
         );
@@ -72,15 +72,15 @@ fn another_address_is_found_only_by_a_scan_and_changed_only_by_a_reset() {
 fn when_nothing_helps_the_manual_override_is_explained_and_works() {
     let mut trial = Trial::full(lk204(Serial));
     // Far above any rate that is searched for.
-    trial.connection.wire.send(&hex("FE CB F5 A0 10 FE A4 02 00")).unwrap();
+    trial.connection.wire().send(&hex("FE CB F5 A0 10 FE A4 02 00")).unwrap();
     assert!(
         find(&mut trial.connection, &CATALOG, &Search::default()).unwrap_err().fix.contains("Manual Override pins")
     );
-    let fixtures = &mut trial.connection.fixtures;
+    let fixtures = trial.connection.fixtures_mut();
     fixtures.jumper.as_mut().unwrap().set(true).unwrap();
     [false, true].into_iter().for_each(|on| fixtures.power.as_mut().unwrap().switch.set(on).unwrap());
     fixtures.jumper.as_mut().unwrap().set(false).unwrap();
-    trial.connection.wire.rest(ms(1000));
+    trial.connection.wire().rest(ms(1000));
     find(&mut trial.connection, &CATALOG, &Search { reset: true, ..Search::default() }).unwrap();
     assert_as_new(&trial);
 }
@@ -101,11 +101,11 @@ impl I2cBus for Dying {
 /// Runs the upheaval on a module with data of its own, until the bus dies. True if the run got to its end.
 fn die_after(writes: usize, data: &str, journals: &Journals) -> (Trial, bool) {
     let mut trial = after(lk204(I2c), &[&[0xFE, 0x34], data.as_bytes()].concat());
-    crate::runner::identify(&mut trial.connection.wire, &CATALOG, None).unwrap();
+    crate::runner::identify(trial.connection.wire(), &CATALOG, None).unwrap();
     let Link::I2c(bus, address) = trial.bench.rig().link else { unreachable!() };
     // Identifying it again takes six writes.
-    trial.connection.wire.link = Link::I2c(Box::new(Dying(bus, 7 + writes)), address);
-    trial.connection.equipment.free_addresses.extend(I2cAddress::from_8bit(0x52));
+    trial.connection = trial.connection.map_link(|_| Link::I2c(Box::new(Dying(bus, 7 + writes)), address));
+    trial.connection.equipment_mut().free_addresses.extend(I2cAddress::from_8bit(0x52));
     trial.options.journals = Some(journals.clone());
     let complete = trial.run(&cases(&[&format!("{UPHEAVAL}, {{ silence = \"1ms\" }}")])).ending.complete;
     (Trial::on(trial.bench), complete)
@@ -121,7 +121,7 @@ fn a_run_cut_off_after_any_i2c_byte_is_undone_from_its_journal() {
         let (mut trial, complete) = die_after(writes, "unit 0001 rev. B", &journals);
         for path in journals.pending() {
             with_a_journal += 1;
-            let applied = apply_journal(&mut trial.connection, &CATALOG, &path, false)
+            let applied = apply_journal(&mut trial.connection, &CATALOG, &path, Trust::Check)
                 .unwrap_or_else(|error| panic!("{writes}: {error}"));
             assert!(matches!(applied, Applied::Restored { .. }) && !path.exists(), "{writes}");
         }
@@ -155,7 +155,7 @@ fn one_modules_journal_is_not_applied_to_another() {
     ] {
         let before = other.bench.status()["nvm-writes"].clone();
         assert!(matches!(
-            apply_journal(&mut other.connection, &CATALOG, &path, false).unwrap(),
+            apply_journal(&mut other.connection, &CATALOG, &path, Trust::Check).unwrap(),
             Applied::AnotherModule(_)
         ));
         assert!(other.bench.status()["nvm-writes"] == before && path.exists());

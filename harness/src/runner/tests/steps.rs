@@ -108,11 +108,11 @@ fn a_slow_rig_makes_a_time_limit_inconclusive_and_never_a_failure() {
         let Link::Serial(line, baud) = trial.bench.rig().link else { unreachable!() };
         let sluggish = Sluggish {
             line,
-            clock: trial.connection.wire.clock.clone(),
+            clock: trial.connection.wire().clock().clone(),
             latency: ms(latency),
             oversleep: ms(oversleep),
         };
-        trial.connection.wire.link = Link::Serial(Box::new(sluggish), baud);
+        trial.connection = trial.connection.map_link(|_| Link::Serial(Box::new(sluggish), baud));
         let ran = trial.run(&cases(&[r#"{ send = "FE 37" }, { expect = "09", within = "10ms" }"#]));
         assert_eq!(ran.verdicts(), [verdict], "{latency} {oversleep}: {}", ran.reason(0));
     }

@@ -60,7 +60,7 @@ impl<F: FnMut(Key, bool) -> Result<(), RigError>> Keys for KeysBy<F> {
 }
 
 fn replace_power_switch(connection: &mut Connection, switch: impl Switch + 'static) -> Box<dyn Switch> {
-    std::mem::replace(&mut connection.fixtures.power.as_mut().unwrap().switch, Box::new(switch))
+    std::mem::replace(&mut connection.fixtures_mut().power.as_mut().unwrap().switch, Box::new(switch))
 }
 
 /// Each of these cases would pass on the dead fixture, or blame the module for it.
@@ -109,7 +109,7 @@ fn a_fixture_that_does_nothing_is_a_rig_error() {
 fn sensors_and_fans_that_are_declared_and_absent_are_a_rig_error() {
     let usb = Build::new(Kind::Usb, Serial);
     let mut trial = Trial::full(usb.clone().bare());
-    trial.connection.equipment = Trial::full(usb).connection.equipment;
+    *trial.connection.equipment_mut() = Trial::full(usb).connection.equipment().clone();
     let ran = trial.run(&built_in(&["one-wire", "fans"]));
     let has_error = |words: &str| ran.problems().iter().any(|problem| problem.contains(words));
     assert!(has_error("`sensors` seems to do nothing") && has_error("`fans` seems to do nothing"));
@@ -171,7 +171,7 @@ impl SerialLine for Cuttable {
 fn a_switch_that_cuts_only_the_link_is_a_rig_error() {
     let (mut trial, is_cut) = (Trial::full(lk204(Serial)), Rc::new(Cell::new(false)));
     let Link::Serial(line, baud) = trial.bench.rig().link else { unreachable!() };
-    trial.connection.wire.link = Link::Serial(Box::new(Cuttable(line, is_cut.clone())), baud);
+    trial.connection = trial.connection.map_link(|_| Link::Serial(Box::new(Cuttable(line, is_cut.clone())), baud));
     let cut_the_link = move |on: bool| {
         is_cut.set(!on);
         Ok(())
@@ -193,7 +193,7 @@ fn one_dead_key_fails_its_case_and_gives_no_pass_by_its_silence() {
 #[test]
 fn a_module_is_not_moved_to_a_free_address_at_which_something_answers() {
     let mut trial = Trial::full(faulty(lk204(I2c), "address-bit-ignored"));
-    trial.connection.equipment.free_addresses = Vec::from_iter(I2cAddress::from_7bit(0x38));
+    trial.connection.equipment_mut().free_addresses = Vec::from_iter(I2cAddress::from_7bit(0x38));
     let ran = trial.run(&cases(&[r#"{ command = "set-i2c-address", address = 0x70 }, { silence = "1ms" }"#]));
     assert!(ran.verdicts() == [Error] && ran.reason(0).contains("declared free"));
     assert_eq!(trial.bench.status()["nvm-writes"], 0);
@@ -203,7 +203,7 @@ fn a_module_is_not_moved_to_a_free_address_at_which_something_answers() {
 fn with_slow_releases(build: Build, mut is_slow: impl FnMut(usize) -> bool + 'static) -> Ran {
     let mut trial = Trial::full(build);
     let (mut bench, mut releases): (Bench, usize) = (trial.bench.clone(), 0);
-    trial.connection.fixtures.keys = Some(Box::new(KeysBy(move |key, closed: bool| {
+    trial.connection.fixtures_mut().keys = Some(Box::new(KeysBy(move |key, closed: bool| {
         releases += usize::from(!closed);
         if !closed && is_slow(releases) {
             bench.wait(ms(1700));
@@ -239,7 +239,7 @@ fn a_host_that_stalls_now_and_then_with_a_key_down_gets_another_try() {
 fn a_failure_after_a_hold_that_ran_long_is_not_held_against_the_module() {
     let mut trial = Trial::full(lk204(Serial));
     let mut bench = trial.bench.clone();
-    trial.connection.fixtures.keys = Some(Box::new(KeysBy(move |key, closed: bool| {
+    trial.connection.fixtures_mut().keys = Some(Box::new(KeysBy(move |key, closed: bool| {
         bench.wait(if closed { ms(0) } else { ms(60) });
         Keys::set(&mut bench, key, closed)
     })));
@@ -269,7 +269,7 @@ fn a_glyph_that_the_module_should_have_loaded_and_did_not_is_a_failure() {
         cases(&[bar, r#"{ glyph = 7, rows = "{repeat([0], 8)}" }"#, &format!(r#"{{ send = "FE 68" }}, {bar}"#)]);
     for (build, last) in [(lk204(Serial), Pass), (faulty(lk204(Serial), "ignored:68"), Fail)] {
         let mut trial = Trial::full(build);
-        let camera = &mut trial.connection.fixtures.camera;
+        let camera = &mut trial.connection.fixtures_mut().camera;
         *camera = camera.take().map(|it| Box::new(SeesOnlyWrites(it)) as _);
         assert_eq!(trial.run(&suite).verdicts(), [Skipped, Skipped, last]);
     }

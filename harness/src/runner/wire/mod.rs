@@ -1,10 +1,8 @@
 //! One link, as a stream of bytes each way. It keeps the I²C delays and records every byte with its time.
 
-mod i2c;
 mod meter;
+mod transcript;
 mod waveform;
-
-use waveform::Waveform;
 
 use super::stop::Stop;
 use crate::{
@@ -12,12 +10,14 @@ use crate::{
     interrupt::Interrupt,
     measure::Bracket,
     model::Delays,
-    record::{Event, Happening},
-    rig::{Clock, Link},
-    units::{LinkKind, hex::Hex, ms},
+    record::{Event, Happening, TimeRecord},
+    rig::{Clock, Link, Payload, Refusal, Transfer, Transferred},
+    units::{LinkKind, Time, hex::Hex, ms},
 };
 use meter::{Meter, Spent, Stopwatch};
-use std::{collections::VecDeque, rc::Rc, time::Duration};
+use std::{collections::VecDeque, fs::File, io, rc::Rc, time::Duration};
+use transcript::Transcript;
+use waveform::Waveform;
 
 /// How long a reply may take where a step sets no limit. Drivers in the field wait 25 to 100 ms.
 pub const REPLY_TIMEOUT: Duration = ms(1000);
@@ -27,7 +27,6 @@ pub const BABBLE: usize = 4096;
 const BUSY_TIMEOUT: Duration = ms(1000);
 /// How often a long wait looks for a signal.
 const SIGNAL_CHECK: Duration = ms(50);
-const MAX_EVENTS: usize = 50_000;
 
 /// An I²C read gives 00 when there is nothing to give, so the reader has to say what a 00 means.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,28 +36,24 @@ pub enum Zero {
 }
 
 pub struct Wire {
-    pub clock: Rc<dyn Clock>,
-    pub meter: Rc<Meter>,
-    pub link: Link,
-    pub delays: Delays,
+    clock: Rc<dyn Clock>,
+    meter: Rc<Meter>,
+    link: Link,
+    delays: Delays,
     /// How long a NAK is retried.
-    pub patience: Duration,
+    patience: Duration,
     /// None while the module is being put back, which a first signal must not cut short.
-    pub interrupt: Option<Interrupt>,
-    /// When the module got the last byte or key movement.
-    pub stimulus: Bracket,
-    /// When the byte last taken had arrived.
-    pub arrival: Bracket,
-    /// Whether the module has acknowledged anything at its present address.
-    pub acknowledged: bool,
-    pub waveform: Option<Waveform>,
+    interrupt: Option<Interrupt>,
+    stimulus: Bracket,
+    arrival: Bracket,
+    acknowledged: bool,
     inbox: VecDeque<u8>,
     /// At this time there was nothing to read.
     empty_at: Duration,
     line_free_at: Duration,
     last_stop: Option<Bracket>,
     last_look: Bracket,
-    transcript: Vec<Event>,
+    transcript: Transcript,
 }
 
 impl Wire {
@@ -74,18 +69,25 @@ impl Wire {
             stimulus: Bracket::default(),
             arrival: Bracket::default(),
             acknowledged: false,
-            waveform: None,
             inbox: VecDeque::new(),
             empty_at: Duration::ZERO,
             line_free_at: Duration::ZERO,
             last_stop: None,
             last_look: Bracket::default(),
-            transcript: Vec::new(),
+            transcript: Transcript::default(),
         }
     }
 
     pub fn now(&self) -> Duration {
         self.clock.now()
+    }
+
+    pub fn clock(&self) -> &Rc<dyn Clock> {
+        &self.clock
+    }
+
+    pub fn time_spent(&self) -> TimeRecord {
+        self.meter.totals()
     }
 
     /// The time until this is dropped is put down to the fixtures.
@@ -110,6 +112,50 @@ impl Wire {
         self.place().address_or_factory().as_7bit()
     }
 
+    /// A transaction with the module, with no pause between its bytes.
+    pub fn to_module<'a>(&self, payload: Payload<'a>) -> Transfer<'a> {
+        Transfer::new(self.own_address(), payload)
+    }
+
+    /// Whether the module has acknowledged anything at its present address.
+    pub fn is_acknowledged(&self) -> bool {
+        self.acknowledged
+    }
+
+    /// The I²C delays that are being kept.
+    pub fn delays(&self) -> Delays {
+        self.delays
+    }
+
+    pub fn keep_delays(&mut self, delays: Delays) {
+        self.delays = delays;
+    }
+
+    /// Sets how long a NAK is retried, and gives the time that held before.
+    pub fn replace_patience(&mut self, patience: Duration) -> Duration {
+        std::mem::replace(&mut self.patience, patience)
+    }
+
+    /// Sets the signal that cuts waits short, and gives the one that did before.
+    pub fn replace_interrupt(&mut self, interrupt: Option<Interrupt>) -> Option<Interrupt> {
+        std::mem::replace(&mut self.interrupt, interrupt)
+    }
+
+    /// When the module got the last byte, or a key or its power last moved.
+    pub fn stimulus(&self) -> Bracket {
+        self.stimulus
+    }
+
+    /// A fixture has acted on the module, so that is what its next byte answers.
+    pub fn note_stimulus(&mut self, when: Bracket) {
+        self.stimulus = when;
+    }
+
+    /// When the byte last taken had arrived.
+    pub fn arrival(&self) -> Bracket {
+        self.arrival
+    }
+
     pub fn latency(&self) -> Duration {
         if let Link::Serial(line, _) = &self.link { line.latency() } else { Duration::ZERO }
     }
@@ -122,49 +168,27 @@ impl Wire {
         }
     }
 
-    fn record(&mut self, at: Duration, what: Happening) {
-        self.record_with_gaps(at, what, Vec::new());
-    }
-
-    fn record_with_gaps(&mut self, at: Duration, what: Happening, gaps: Vec<Duration>) {
-        match (&mut self.waveform, &self.link, &what) {
-            (Some(waveform), Link::Serial(_, baud), Happening::Tx(bytes)) => {
-                waveform.serial(false, at, &bytes.0, *baud)
-            }
-            (Some(waveform), Link::Serial(_, baud), Happening::Rx(bytes)) => {
-                waveform.serial(true, at.saturating_sub(baud.wire_time(bytes.0.len())), &bytes.0, *baud)
-            }
-            _ => {}
-        }
-        let what = match self.transcript.len() {
-            ..MAX_EVENTS => what,
-            MAX_EVENTS => Happening::Note(format!("the transcript ends here, at its limit of {MAX_EVENTS} events")),
-            _ => return,
-        };
-        self.transcript.push(Event {
-            us: at.as_micros() as u64,
-            what,
-            means: None,
-            gaps: gaps.iter().map(|gap| gap.as_nanos().div_ceil(1000) as u64).collect(),
-        });
-    }
-
     /// Everything from now on is also written to this file, as VCD.
-    pub fn draw_into(&mut self, file: std::fs::File) -> std::io::Result<()> {
+    pub fn draw_into(&mut self, file: File) -> io::Result<()> {
         let is_sampled = if let Link::I2c(bus, _) = &mut self.link { bus.note_edges() } else { false };
-        Waveform::create(file, self.kind(), is_sampled).map(|waveform| self.waveform = Some(waveform))
+        self.transcript.draw_into(Waveform::create(file, self.kind(), is_sampled)?);
+        Ok(())
+    }
+
+    pub fn finish_drawing(&mut self) -> io::Result<()> {
+        self.transcript.finish_drawing()
     }
 
     pub fn note(&mut self, text: impl Into<String>) {
-        self.record(self.now(), Happening::Note(text.into()));
+        self.transcript.add(self.now(), Happening::Note(text.into()), &[]);
     }
 
     pub fn transcript(&self) -> &[Event] {
-        &self.transcript
+        self.transcript.events()
     }
 
     pub fn take_transcript(&mut self) -> Vec<Event> {
-        std::mem::take(&mut self.transcript)
+        self.transcript.take()
     }
 
     pub fn check_interrupt(&self) -> Result<(), Stop> {
@@ -214,19 +238,23 @@ impl Wire {
 
     pub fn send(&mut self, bytes: &[u8]) -> Result<(), Stop> {
         let Link::Serial(line, baud) = &mut self.link else {
-            return bytes.iter().try_for_each(|byte| self.single(Some(*byte)).map(drop));
+            for byte in bytes.chunks(1) {
+                self.retry_until_acknowledged(Payload::Write(byte))?;
+            }
+            return Ok(());
         };
         if bytes.is_empty() {
             return Ok(());
         }
-        let (before, wire_time) = (self.clock.now(), baud.wire_time(bytes.len()));
+        let before = self.clock.now();
+        let wire_time = baud.wire_time(bytes.len());
         let writing = self.meter.start(Spent::Wire);
-        let (written, paced) = (line.write(bytes), line.is_paced());
+        let written = line.write(bytes);
         drop(writing);
-        self.record(before, Happening::Tx(Hex(bytes.into())));
+        self.transcript.sent(before, bytes, *baud);
         written?;
-        self.line_free_at = self.now().max(self.line_free_at) + wire_time;
-        let earliest = if paced { before.max(self.stimulus.earliest) + wire_time } else { before };
+        self.line_free_at = self.clock.now().max(self.line_free_at) + wire_time;
+        let earliest = if line.is_paced() { before.max(self.stimulus.earliest) + wire_time } else { before };
         self.stimulus = Bracket { earliest, latest: self.line_free_at };
         Ok(())
     }
@@ -235,12 +263,10 @@ impl Wire {
     pub fn departure(&self) -> Bracket {
         let Link::Serial(line, baud) = &self.link else { return self.arrival };
         // A receiver has a byte halfway through its stop bit. Those that came with it were sent after it.
-        let (frame, behind) = (baud.wire_time(1), baud.wire_time(self.inbox.len()));
-        let latest = self.arrival.latest.saturating_sub(if line.is_paced() {
-            frame * 9 / 10 + behind * 9 / 10
-        } else {
-            Duration::ZERO
-        });
+        let frame = baud.wire_time(1);
+        let behind = baud.wire_time(self.inbox.len());
+        let on_the_way = if line.is_paced() { frame * 9 / 10 + behind * 9 / 10 } else { Duration::ZERO };
+        let latest = self.arrival.latest.saturating_sub(on_the_way);
         Bracket { earliest: self.arrival.earliest.saturating_sub(frame).min(latest), latest }
     }
 
@@ -251,7 +277,9 @@ impl Wire {
 
     /// Makes these the next bytes to be received.
     pub fn put_back(&mut self, bytes: &[u8]) {
-        bytes.iter().rev().for_each(|byte| self.inbox.push_front(*byte));
+        for byte in bytes.iter().rev() {
+            self.inbox.push_front(*byte);
+        }
     }
 
     /// The next byte from the module, or none if there is still none at `deadline`.
@@ -269,18 +297,18 @@ impl Wire {
         while self.inbox.is_empty() {
             self.check_interrupt()?;
             let start = self.now();
-            let (bytes, looked_at) = if let Link::Serial(line, _) = &mut self.link {
+            let (bytes, looked_at) = if let Link::Serial(line, baud) = &mut self.link {
                 let until = deadline.min(start + period).max(start);
                 let mut reading = self.meter.start(Spent::Wire);
                 let bytes = line.read(until)?;
                 reading.on = if bytes.is_empty() { Spent::Waits } else { Spent::Wire };
                 drop(reading);
                 if !bytes.is_empty() {
-                    self.record(self.now(), Happening::Rx(Hex(bytes.clone())));
+                    self.transcript.received(self.clock.now(), &bytes, *baud);
                 }
                 (bytes, until)
             } else {
-                let done = self.single(None)?;
+                let done = self.retry_until_acknowledged(Payload::Read(1))?;
                 self.last_look = done.start.spanning(done.stop);
                 (if done.read == [0] && zero == Zero::IsSilence { Vec::new() } else { done.read }, done.start.earliest)
             };
@@ -299,11 +327,70 @@ impl Wire {
 
     /// Everything that comes before a pause of `quiet`, within bounds of time and size.
     pub fn drain(&mut self, quiet: Duration) -> Result<Vec<u8>, Stop> {
-        let (mut bytes, give_up) = (Vec::new(), self.now() + quiet + 2 * REPLY_TIMEOUT);
+        let give_up = self.now() + quiet + 2 * REPLY_TIMEOUT;
+        let mut bytes = Vec::new();
         while bytes.len() < BABBLE && self.now() < give_up {
             let Some(byte) = self.receive(self.now() + quiet, Zero::IsSilence)? else { break };
             bytes.push(byte);
         }
         Ok(bytes)
+    }
+
+    /// One I²C transaction, recorded and never repeated. It starts `pause` after the last, or else as the manual asks.
+    pub fn transfer(&mut self, transfer: Transfer<'_>, pause: Option<Duration>) -> Result<Transferred, Stop> {
+        // Most transactions carry one byte, so the usual pause has to satisfy both rules for writes.
+        let usual = match transfer.payload {
+            Payload::Write(_) => self.delays.byte.max(self.delays.transaction),
+            Payload::Read(_) => self.delays.read.max(self.delays.transaction),
+        };
+        let Link::I2c(bus, own) = &mut self.link else { return Err(Stop::Error("this link is not I²C".into())) };
+        let is_to_the_module = transfer.address == own.as_7bit();
+        if let Some(previous) = self.last_stop {
+            self.clock.wait_until(previous.latest + pause.unwrap_or(usual));
+        }
+        let on_the_bus = self.meter.start(Spent::Wire);
+        let outcome = bus.transfer(transfer);
+        drop(on_the_bus);
+        if !is_to_the_module {
+            self.note(format!("the next transaction is to 0x{:02X} (7-bit)", transfer.address));
+        }
+        let written = if let Payload::Write(bytes) = transfer.payload { Some(bytes) } else { None };
+        let done = outcome.inspect_err(|_| {
+            self.last_stop = Some(Bracket::at(self.now()));
+            self.note(format!("bus error on [{}], which is not sent again", Hex(written.unwrap_or_default().into())));
+        })?;
+        let previous_stop = self.last_stop.replace(done.stop);
+        let pause_achieved = pause.and(previous_stop).map(|previous| done.start.after(previous));
+        self.transcript.transferred(transfer, &done, pause_achieved);
+        self.acknowledged |= is_to_the_module && !matches!(done.refusal, Some(Refusal::Address | Refusal::Somewhere));
+        if written.is_some() {
+            self.stimulus = done.start.spanning(done.stop);
+        }
+        Ok(done)
+    }
+
+    /// For one byte in a transaction of its own. A NAK then means that nothing was delivered, so trying again repeats
+    /// nothing. After any other error nobody knows, and there is no second try.
+    fn retry_until_acknowledged(&mut self, one_byte: Payload<'_>) -> Result<Transferred, Stop> {
+        let give_up = self.now() + self.patience;
+        let mut pause = None;
+        loop {
+            let done = self.transfer(self.to_module(one_byte), pause)?;
+            if done.refusal.is_none() {
+                return Ok(done);
+            }
+            if done.start.earliest >= give_up {
+                let address = self.place().address_or_factory();
+                return Err(Stop::silent(format!("address {address} answered only NAK for {}", Time(self.patience))));
+            }
+            // A module may count a refused read as a read, so the pause grows until any module has had enough.
+            pause = Some(pause.map_or(self.delays.read, |pause| (pause + pause / 8).min(16 * self.delays.read)));
+        }
+    }
+
+    /// Puts a test's stand-in between the wire and its link.
+    #[cfg(test)]
+    pub fn map_link(self, wrap: impl FnOnce(Link) -> Link) -> Self {
+        Self { link: wrap(self.link), ..self }
     }
 }

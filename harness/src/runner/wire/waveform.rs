@@ -18,6 +18,8 @@ const HELD: Duration = ms(5000);
 const QUARTER: Duration = Duration::from_nanos(2500);
 const SCL: usize = 0;
 const SDA: usize = 1;
+const HOST: usize = 0;
+const MODULE: usize = 1;
 
 pub struct Waveform {
     writer: Writer<BufWriter<File>>,
@@ -50,8 +52,16 @@ impl Waveform {
         writer.enddefinitions()?;
         writer.timestamp(0)?;
         wires.iter().try_for_each(|wire| writer.change_scalar(*wire, true))?;
-        let (pending, levels, free_at) = (BTreeMap::new(), [true; 2], [Duration::ZERO; 2]);
-        Ok(Self { writer, wires, tick_nanos: tick, pending, written_to: 0, levels, free_at, error: None })
+        Ok(Self {
+            writer,
+            wires,
+            tick_nanos: tick,
+            pending: BTreeMap::new(),
+            written_to: 0,
+            levels: [true; 2],
+            free_at: [Duration::ZERO; 2],
+            error: None,
+        })
     }
 
     fn tick_of(&self, time: Duration) -> u64 {
@@ -74,8 +84,16 @@ impl Waveform {
     }
 
     /// Frames from `start` on, or as soon after as the line is free.
-    pub fn serial(&mut self, from_module: bool, start: Duration, bytes: &[u8], baud: Baud) {
-        let (line, bit) = (usize::from(from_module), Duration::from_secs_f64(1.0 / baud.as_f64()));
+    pub fn serial_from_host(&mut self, start: Duration, bytes: &[u8], baud: Baud) {
+        self.serial(HOST, start, bytes, baud);
+    }
+
+    pub fn serial_from_module(&mut self, start: Duration, bytes: &[u8], baud: Baud) {
+        self.serial(MODULE, start, bytes, baud);
+    }
+
+    fn serial(&mut self, line: usize, start: Duration, bytes: &[u8], baud: Baud) {
+        let bit = Duration::from_secs_f64(1.0 / baud.as_f64());
         let mut time = start.max(self.free_at[line]).max(bit);
         for level in
             bytes.iter().flat_map(|byte| (0..10).map(move |place| (0x200 | u16::from(*byte) << 1) >> place & 1))

@@ -100,7 +100,7 @@ fn a_host_that_stalls_during_a_press_does_not_fail_the_debounce() {
     for link in [Serial, I2c] {
         let lag = Lag { every: 7, by: ms(300), cause: Cause::StalledHost };
         let mut trial = lagging(noisy(lk204(link), false, Noise::realistic(4)), lag);
-        trial.connection.fixtures.tap = None;
+        trial.connection.fixtures_mut().tap = None;
         assert_eq!(trial.run(&cases(&[DEBOUNCE])).problems(), [""; 0], "{link}");
     }
 }
@@ -109,7 +109,7 @@ fn a_host_that_stalls_during_a_press_does_not_fail_the_debounce() {
 fn a_tap_that_does_not_see_the_key_codes_is_a_rig_error() {
     for edges in [vec![], vec![ms(1), ms(2)]] {
         let mut trial = Trial::full(lk204(Serial));
-        trial.connection.fixtures.tap = Some(Box::new(StrayTap(edges)));
+        trial.connection.fixtures_mut().tap = Some(Box::new(StrayTap(edges)));
         let ran = trial.run(&cases(&[DEBOUNCE]));
         assert_eq!(ran.verdicts(), [Verdict::Error]);
         assert!(ran.reason(0).contains("tap saw no edges"), "{}", ran.reason(0));

@@ -104,11 +104,11 @@ impl I2cBus for Lagging<Box<dyn I2cBus>> {
 }
 
 pub fn lagging(mut trial: Trial, lag: Lag) -> Trial {
-    let clock = trial.connection.wire.clock.clone();
-    trial.connection.wire.link = match trial.connection.wire.link {
+    let clock = trial.connection.wire().clock().clone();
+    trial.connection = trial.connection.map_link(|link| match link {
         Link::Serial(line, baud) => Link::Serial(Box::new(Lagging::new(line, clock, lag)), baud),
         Link::I2c(bus, address) => Link::I2c(Box::new(Lagging::new(bus, clock, lag)), address),
-    };
+    });
     trial
 }
 
@@ -149,10 +149,11 @@ impl Erratic {
 
 /// A module whose debounce is that of setting 8, but for one press in `every`.
 pub fn erratic_debounce(mut trial: Trial, every: usize, odd_setting: u8) -> Trial {
-    let keys = trial.connection.fixtures.keys.take().unwrap();
-    let clock = trial.connection.wire.clock.clone();
+    let keys = trial.connection.fixtures_mut().keys.take().unwrap();
+    let clock = trial.connection.wire().clock().clone();
     let link = trial.bench.rig().link;
-    trial.connection.fixtures.keys = Some(Box::new(Erratic { keys, link, clock, presses: 0, every, odd_setting }));
+    trial.connection.fixtures_mut().keys =
+        Some(Box::new(Erratic { keys, link, clock, presses: 0, every, odd_setting }));
     trial
 }
 

@@ -1,10 +1,10 @@
 //! Holds a view of the display against what a step expects. No I/O.
 
-use super::stop::Stop;
 use crate::{
     expr::Value,
     record::Difference,
     rig::View,
+    runner::stop::Stop,
     suite::{Extent, ScreenCheck},
     units::{
         cells::{self, SOLID},
@@ -28,7 +28,7 @@ fn same<T: PartialEq + Display>(what: &str, wanted: Option<T>, seen: T) -> Resul
 fn glyph(view: &View, id: usize, is_due: &[bool; 8]) -> Result<[u8; 8], Stop> {
     let rows = visible(view.glyphs, "glyphs")?[id];
     if is_due[id] && rows == [None; 8] {
-        return Err(Stop::Wrong(format!("the module never loaded glyph {id} into the display"), None));
+        return Err(Stop::failed(format!("the module never loaded glyph {id} into the display")));
     }
     let known = visible(Some(rows).filter(|rows| !rows.contains(&None)), &format!("glyph {id}"))?;
     Ok(known.map(|row| row.unwrap_or_default() & ((1 << CELL_WIDTH) - 1)))
@@ -36,12 +36,12 @@ fn glyph(view: &View, id: usize, is_due: &[bool; 8]) -> Result<[u8; 8], Stop> {
 
 /// Gives what `capture` keeps, and what a golden keeps. `glyphs_due` says which glyphs the case has had loaded.
 pub fn compare(
-    sight: &ScreenCheck,
+    check: &ScreenCheck,
     view: &View,
     columns: usize,
     glyphs_due: &[bool; 8],
 ) -> Result<(Value, String), Stop> {
-    match sight {
+    match check {
         ScreenCheck::AnyCells => Ok((Value::Bytes(view.cells.clone()), String::new())),
         ScreenCheck::Cells(right) => {
             if view.is_text_only && !right.iter().flatten().all(|code| cells::is_plain(*code)) {

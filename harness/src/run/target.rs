@@ -2,12 +2,13 @@
 
 use crate::{
     emulator::{Kind, front::Simulation},
-    guard::Access,
+    guard::{Access, Permits},
     interrupt::Interrupt,
     model::{Catalog, Model},
     record::ModuleRecord,
-    rig::{Equipment, Port, RigError, Slot},
+    rig::{Equipment, Origin, Port, RigError, Slot},
     runner::{Connection, Identity, Journals, identify},
+    suite::Dut,
     units::{Time, ms},
 };
 use std::{sync::Arc, time::Instant};
@@ -93,7 +94,7 @@ impl Target {
             label: None,
             link: slot.port.link(),
             simulated: false,
-            origin: crate::rig::Origin::Hardware,
+            origin: Origin::Hardware,
             port: slot.port.identity(),
             slot: Some(slot.name.clone()?),
             baud: place.baud,
@@ -110,6 +111,28 @@ impl Target {
         if let Home::Slot(slot) = &self.home { Some(Journals::of(slot.port.identity())) } else { None }
     }
 
+    /// A killed run has left this module changed.
+    pub fn has_pending_journal(&self) -> bool {
+        self.journals().is_some_and(|journals| !journals.pending().is_empty())
+    }
+
+    /// An emulated module cannot be harmed, so everything is allowed on it.
+    pub fn permits(&self, allowed: &Permits) -> Permits {
+        if self.is_emulated() { Permits::everything() } else { allowed.clone() }
+    }
+
+    /// For work that only plans. A real module is asked what it is only if nobody has said.
+    pub fn dut_on_paper(&self, catalog: &Catalog, allowed: &Permits) -> Result<Dut, RigError> {
+        let (model, firmware) = match self.known_model(catalog).filter(|_| !self.is_emulated()) {
+            Some(model) => (model, None),
+            None => {
+                let identity = identify(self.open()?.wire(), catalog, self.model.as_ref())?;
+                (identity.model, Some(identity.firmware))
+            }
+        };
+        Ok(Dut::new(model, firmware, self.equipment(), self.permits(allowed), self.access()))
+    }
+
     pub fn open(&self) -> Result<Connection, RigError> {
         Ok(match &self.home {
             Home::Slot(slot) => slot.open()?.into(),
@@ -122,9 +145,10 @@ impl Target {
         &self,
         patience: Option<Time>,
         interrupt: &Interrupt,
-        tell: impl Fn(&str),
+        mut tell: impl FnMut(&str),
     ) -> Result<Connection, RigError> {
-        let (give_up, mut told) = (Instant::now() + patience.unwrap_or_default().0, String::new());
+        let give_up = Instant::now() + patience.unwrap_or_default().0;
+        let mut told = String::new();
         loop {
             match self.open() {
                 Err(error) if error.is_busy && Instant::now() < give_up && !interrupt.is_raised() => {
@@ -140,31 +164,32 @@ impl Target {
         }
     }
 
-    pub fn meet(&self, connection: &mut Connection, catalog: &Catalog) -> Result<Identity, RigError> {
-        let first = identify(&mut connection.wire, catalog, self.model.as_ref());
-        if first.is_ok() || connection.fixtures.power.is_none() {
+    pub fn identify(&self, connection: &mut Connection, catalog: &Catalog) -> Result<Identity, RigError> {
+        let first = identify(connection.wire(), catalog, self.model.as_ref());
+        if first.is_ok() || !connection.has_power_switch() {
             return first;
         }
         // The rig may have been left with the module switched off.
         connection.rest_fixtures_blindly(&[])?;
-        identify(&mut connection.wire, catalog, self.model.as_ref())
+        identify(connection.wire(), catalog, self.model.as_ref())
     }
 
     pub fn describe(&self, connection: &Connection, identity: &Identity) -> ModuleRecord {
-        let (model, place) = (&identity.model, connection.wire.place());
+        let model = &identity.model;
+        let place = connection.place();
         ModuleRecord {
             model: model.name.clone(),
             manual: model.manual.clone(),
             firmware: Some(identity.firmware),
             label: None,
-            link: connection.wire.kind(),
-            simulated: connection.origin == crate::rig::Origin::Emulator,
-            origin: connection.origin,
-            port: connection.port.clone(),
+            link: connection.equipment().link,
+            simulated: connection.origin() == Origin::Emulator,
+            origin: connection.origin(),
+            port: connection.port().into(),
             slot: self.slot().map(str::to_owned),
             baud: place.baud,
             address: place.address,
-            fixtures: connection.equipment.fixture_names(model),
+            fixtures: connection.equipment().fixture_names(model),
         }
     }
 }

@@ -18,6 +18,7 @@ impl Share {
     }
 }
 
+#[derive(Default)]
 pub struct WholeRun {
     pub warnings: Vec<String>,
     pub unmet: Vec<String>,

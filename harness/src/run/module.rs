@@ -1,0 +1,244 @@
+//! The run on one module, from opening its port to its finished record.
+
+use super::{
+    Cases, Error, Event, Job, Observer, Selection, Target, apply_pending,
+    review::review,
+    whole_run::{Share, WholeRun},
+};
+use crate::{
+    golden::{Goldens, Store},
+    interrupt::Interrupt,
+    model::{Commentary, Model},
+    reach,
+    record::{self, CaseRecord, GoldenStatus, Happening, MemoryRecord, ModuleRecord, Record, SuiteRecord, Verdict},
+    rig::RigError,
+    runner::{self, Connection, Identity, Options, Progress},
+    suite::{Dut, Plan, Suite},
+};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+pub struct Finished {
+    pub record: Record,
+    /// None if no suites were planned for it.
+    pub share: Option<Share>,
+}
+
+pub struct ModuleRun<'a> {
+    pub job: &'a Job<'a>,
+    pub target: &'a Target,
+    pub interrupt: &'a Interrupt,
+    /// The run has no other module.
+    pub is_alone: bool,
+    pub observer: &'a mut dyn Observer,
+}
+
+/// A module that has answered, with its record so far.
+struct Reached {
+    connection: Connection,
+    identity: Identity,
+    dut: Dut,
+    record: Record,
+}
+
+impl ModuleRun<'_> {
+    pub fn run(mut self) -> Result<Finished, Error> {
+        // A bug that is met on one module must not lose the results of a rack's others.
+        let bug = |_| Err(RigError::new("orbitest has a bug, and panicked", "run `orbitest recover`").into());
+        let result = catch_unwind(AssertUnwindSafe(|| self.run_or_stop())).unwrap_or_else(bug);
+        match &result {
+            Ok(finished) => self.tell(Event::Finished(&finished.record)),
+            Err(error) => self.tell(Event::Stopped(error)),
+        }
+        result
+    }
+
+    /// For events whose errors do not count.
+    fn tell(&mut self, event: Event<'_>) {
+        let _ = self.observer.on(event);
+    }
+
+    fn run_or_stop(&mut self) -> Result<Finished, Error> {
+        let reached = self.connect().inspect_err(|error| self.report_unreached(error))?;
+        let mut finished = match self.job.cases {
+            Cases::Selected(selection) => self.run_selection(reached, selection)?,
+            Cases::Planned(plan) => Finished { record: self.run_plan(reached, plan, &|_, _| {})?.0, share: None },
+        };
+        if let Err(error) = self.observer.on(Event::Judged(&finished.record)) {
+            finished.record.errors.push(error.to_string());
+        }
+        Ok(finished)
+    }
+
+    fn connect(&mut self) -> Result<Reached, RigError> {
+        let Self { job, target, interrupt, .. } = *self;
+        let mut connection =
+            target.open_when_free(job.settings.wait, interrupt, |cause| self.tell(Event::Waiting(cause)))?;
+        let mut notes = apply_pending(target, &mut connection, job.catalog)?;
+        if target.lacks_its_operator() {
+            notes.push("there is no terminal, so the operator was not asked".into());
+        }
+        notes.extend(connection.reservation().news());
+        notes.extend(target.alterations.clone());
+        let identity = target.identify(&mut connection, job.catalog)?;
+        let record = Record { notes, ..self.blank_record(target.describe(&connection, &identity)) };
+        let dut = connection.dut(&identity, target.permits(&job.settings.allowed));
+        Ok(Reached { connection, identity, dut, record })
+    }
+
+    /// Without a record, a dead slot would be missing from a rack's results, and those would look clean.
+    fn report_unreached(&mut self, error: &RigError) {
+        let Some(module) = self.target.describe_unreached() else { return };
+        let mut record = self.blank_record(module);
+        record.errors.push(error.to_string());
+        record.coverage = Some(self.target.model.as_deref().map(reach::nothing_of).unwrap_or_default());
+        record.unmet = record.required.iter().map(|option| format!("{option}: the module was not reached")).collect();
+        if let Err(unsaved) = self.observer.on(Event::Unreached(&record)) {
+            self.tell(Event::Stopped(&unsaved.into()));
+        }
+    }
+
+    fn blank_record(&self, module: ModuleRecord) -> Record {
+        let settings = self.job.settings;
+        let selection = if let Cases::Selected(selection) = self.job.cases { Some(selection) } else { None };
+        Record {
+            format: record::FORMAT,
+            orbitest: env!("CARGO_PKG_VERSION").into(),
+            started: jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%SZ").to_string(),
+            seconds: 0.0,
+            time: None,
+            complete: false,
+            module: ModuleRecord { label: settings.label.clone(), ..module },
+            coverage: None,
+            allow: self.target.permits(&settings.allowed).granted,
+            strict: selection.is_some_and(|it| it.strict),
+            golden_folder: selection.and_then(|it| it.golden_folder.as_ref()).map(|it| it.display().to_string()),
+            suites: selection.iter().flat_map(|it| it.suites).map(|suite| describe(suite)).collect(),
+            memory: MemoryRecord::default(),
+            errors: Vec::new(),
+            required: selection.map(|it| it.requirements.options()).unwrap_or_default(),
+            unmet: Vec::new(),
+            warnings: Vec::new(),
+            notes: Vec::new(),
+            filters: selection.map(|it| it.filter.options()).unwrap_or_default(),
+            unneeded_waivers: Vec::new(),
+            opening: Vec::new(),
+            cases: Vec::new(),
+        }
+    }
+
+    fn run_selection(&mut self, mut reached: Reached, selection: &Selection<'_>) -> Result<Finished, Error> {
+        reached.record.coverage = Some(reach::nothing_of(&reached.identity.model));
+        if let Some(unmet) = selection.requirements.wrong_firmware(reached.identity.firmware) {
+            let Reached { connection, mut record, .. } = reached;
+            record.unmet.push(unmet);
+            close(connection, &mut record);
+            self.observer.on(Event::Started { record: &record, cases: 0 })?;
+            return Ok(Finished { record, share: None });
+        }
+        let cases = selection.filter.apply(Plan::new(selection.suites, &reached.dut)?);
+        let store = Store::new(selection.golden_folder.as_deref(), &reached.record.module);
+        let goldens = Goldens::load(&store, selection.suites.iter().map(|suite| (suite.name(), suite.is_built_in)))?;
+        let judge = |module: &ModuleRecord, case: &mut CaseRecord| {
+            goldens.judge(case, selection.strict);
+            selection.waivers.apply(module, case);
+        };
+        let (mut record, dut) = self.run_plan(reached, &cases.plan, &judge)?;
+        let share = review(selection, &mut record, &dut, &cases);
+        if self.is_alone {
+            WholeRun::of(&[&share], &selection.requirements).add_to(&mut record);
+        }
+        Ok(Finished { record, share: Some(share) })
+    }
+
+    /// `judge` may change each case's verdict before anyone is told of it. The rig is let go at the end.
+    fn run_plan(
+        &mut self,
+        reached: Reached,
+        plan: &Plan,
+        judge: &dyn Fn(&ModuleRecord, &mut CaseRecord),
+    ) -> Result<(Record, Dut), RigError> {
+        let Reached { mut connection, identity, dut, mut record } = reached;
+        self.observer.on(Event::Started { record: &record, cases: plan.cases.len() })?;
+        if let Some(file) = self.observer.waveform_file()? {
+            connection.wire().draw_into(file).map_err(cannot_draw)?;
+        }
+        let settings = self.job.settings;
+        let options = Options {
+            repeat: settings.repeat,
+            budget: settings.budget(self.target),
+            journals: self.target.journals(),
+            interrupt: self.interrupt.clone(),
+        };
+        let ending = runner::run(&mut connection, &dut, &identity, plan, &options, &mut |progress| match progress {
+            Progress::Starting(case) => {
+                let expected = case.cost.time.saturating_mul(settings.repeat.try_into().unwrap_or(u32::MAX));
+                self.tell(Event::CaseStarting { id: &case.id, expected, record: &record });
+            }
+            Progress::Finished(mut case) => {
+                judge(&record.module, &mut case);
+                explain(&mut case, &dut.model);
+                self.add_case(&mut record, *case, plan);
+            }
+        });
+        record.complete = ending.complete;
+        record.errors = ending.errors;
+        record.warnings = ending.warnings;
+        record.memory = ending.memory;
+        record.opening = ending.opening;
+        // Virtual time stands still while the harness works, and would flatter it.
+        if !self.target.is_emulated() {
+            record.time = Some(connection.wire().time_spent());
+        }
+        close(connection, &mut record);
+        Ok((record, dut))
+    }
+
+    fn add_case(&mut self, record: &mut Record, case: CaseRecord, plan: &Plan) {
+        let index = record.cases.len();
+        if let (Some(coverage), Some(planned)) = (&mut record.coverage, plan.cases.get(index)) {
+            reach::credit(coverage, planned, case.verdict);
+        }
+        record.seconds += case.seconds;
+        self.tell(Event::CaseFinished(&case));
+        record.cases.push(case);
+        let suite = record.cases[index].names().0;
+        if plan.cases.get(index + 1).is_none_or(|next| next.suite.name() != suite) {
+            let earlier = record.cases.iter().rposition(|case| case.names().0 != suite);
+            self.tell(Event::SuiteFinished(&record.cases[earlier.map_or(0, |last| last + 1)..]));
+        }
+    }
+}
+
+fn describe(suite: &Suite) -> SuiteRecord {
+    SuiteRecord {
+        name: suite.name().into(),
+        file: if suite.is_built_in { SuiteRecord::BUILT_IN.into() } else { suite.source.name.clone() },
+        sha256: suite.sha256(),
+    }
+}
+
+/// Names the commands in the transcript of a case that someone will have to read.
+fn explain(case: &mut CaseRecord, model: &Model) {
+    if case.verdict > Verdict::Pass || case.has_golden(GoldenStatus::Changed) {
+        let mut commentary = Commentary::new(model);
+        for event in &mut case.transcript {
+            if let Happening::Tx(bytes) = &event.what {
+                event.means = commentary.on(&bytes.0);
+            }
+        }
+    }
+}
+
+fn cannot_draw(error: std::io::Error) -> RigError {
+    RigError::new(format!("cannot write the waveform: {error}"), "check the free space where the reports go")
+}
+
+fn close(mut connection: Connection, record: &mut Record) {
+    record.seconds = connection.wire().now().as_secs_f64();
+    if let Err(error) = connection.wire().finish_drawing() {
+        record.errors.push(cannot_draw(error).to_string());
+    }
+    if let Err(error) = connection.close() {
+        record.errors.push(error.to_string());
+    }
+}

@@ -1,0 +1,122 @@
+//! An open rig: it owns the wire, the fixtures and the locks on them. A session borrows the first two.
+
+use super::{identify::Identity, wire::Wire};
+use crate::{
+    guard::{Access, Permits},
+    rig::{Equipment, Fixtures, Key, Origin, Reservation, Rig, RigError},
+    suite::Dut,
+};
+
+pub struct Connection {
+    wire: Wire,
+    fixtures: Fixtures,
+    equipment: Equipment,
+    origin: Origin,
+    port: String,
+    advice: Vec<RigError>,
+    /// Last, so that it is let go last.
+    reservation: Reservation,
+}
+
+impl From<Rig> for Connection {
+    fn from(Rig { clock, link, fixtures, equipment, origin, port, advice, reservation }: Rig) -> Self {
+        Self { wire: Wire::new(clock, link), fixtures, equipment, origin, port, advice, reservation }
+    }
+}
+
+impl Connection {
+    /// As dropping it does, but gives an error where that could only print it.
+    pub fn close(self) -> Result<(), RigError> {
+        drop(self.fixtures);
+        drop(self.wire);
+        self.reservation.release()
+    }
+
+    pub fn wire(&mut self) -> &mut Wire {
+        &mut self.wire
+    }
+
+    pub(super) fn wire_and_fixtures(&mut self) -> (&mut Wire, &mut Fixtures) {
+        (&mut self.wire, &mut self.fixtures)
+    }
+
+    /// The host's rate, or the address that it calls.
+    pub fn place(&self) -> Access {
+        self.wire.place()
+    }
+
+    pub fn equipment(&self) -> &Equipment {
+        &self.equipment
+    }
+
+    pub fn has_power_switch(&self) -> bool {
+        self.fixtures.power.is_some()
+    }
+
+    pub fn origin(&self) -> Origin {
+        self.origin
+    }
+
+    /// The port, for people.
+    pub fn port(&self) -> &str {
+        &self.port
+    }
+
+    /// What about the port limits the measurements, and how to mend it.
+    pub fn advice(&self) -> &[RigError] {
+        &self.advice
+    }
+
+    pub fn reservation(&self) -> &Reservation {
+        &self.reservation
+    }
+
+    /// The module that has answered here, in this rig, as it was found.
+    pub fn dut(&self, identity: &Identity, permits: Permits) -> Dut {
+        self.dut_found_at(self.place().with(self.equipment.as_found), identity, permits)
+    }
+
+    /// As `dut`, for a module that has to be put back to somewhere else than where it is.
+    pub(super) fn dut_found_at(&self, found: Access, identity: &Identity, permits: Permits) -> Dut {
+        Dut::new(identity.model.clone(), Some(identity.firmware), self.equipment.clone(), permits, found)
+    }
+
+    /// A killed run may have left the module off, a key down or the jumper on.
+    pub fn rest_fixtures_blindly(&mut self, keys: &[Key]) -> Result<(), RigError> {
+        if let Some(keypad) = &mut self.fixtures.keys {
+            for key in keys {
+                keypad.set(*key, false)?;
+            }
+        }
+        if let Some(sensors) = &mut self.fixtures.sensors {
+            sensors.set(true)?;
+        }
+        if let Some(jumper) = &mut self.fixtures.jumper {
+            jumper.set(false)?;
+        }
+        if let Some(power) = &mut self.fixtures.power {
+            // This ends a half-sent command without storing anything, and any effect of the jumper.
+            power.switch.set(false)?;
+            self.wire.clock().wait(power.off_time);
+            power.switch.set(true)?;
+            self.wire.clock().wait(power.boot_time);
+        }
+        Ok(())
+    }
+}
+
+/// Tests break a rig through these.
+#[cfg(test)]
+impl Connection {
+    pub fn fixtures_mut(&mut self) -> &mut Fixtures {
+        &mut self.fixtures
+    }
+
+    pub fn equipment_mut(&mut self) -> &mut Equipment {
+        &mut self.equipment
+    }
+
+    pub fn map_link(self, wrap: impl FnOnce(crate::rig::Link) -> crate::rig::Link) -> Self {
+        Self { wire: self.wire.map_link(wrap), ..self }
+    }
+}

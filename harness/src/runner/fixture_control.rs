@@ -1,0 +1,113 @@
+//! Works the fixtures, and knows which of them are away from rest. It sends nothing: the wire is only its clock and
+//! its transcript.
+
+use super::{stop::Stop, wire::Wire};
+use crate::{
+    measure::{Bracket, pwm::Trace},
+    rig::{Analyser, Fixture, Fixtures, Key, OperatorTasks, Tap, View},
+};
+use std::{collections::BTreeSet, time::Duration};
+
+pub fn required<T>(fixture: Option<T>, name: Fixture) -> Result<T, Stop> {
+    fixture.ok_or_else(|| Stop::Error(format!("the rig has no fixture `{}`", name.name())))
+}
+
+pub struct FixtureControl<'a> {
+    fixtures: &'a mut Fixtures,
+    /// A fixture is noted as moved until it has been seen to move back, so a hook that fails halfway is still undone.
+    held_keys: BTreeSet<Key>,
+    sensors_are_off: bool,
+}
+
+impl<'a> FixtureControl<'a> {
+    pub fn new(fixtures: &'a mut Fixtures) -> Self {
+        Self { fixtures, held_keys: BTreeSet::new(), sensors_are_off: false }
+    }
+
+    /// A key that could not be released would spoil every later case, so it alone is remembered.
+    pub fn end_case(&mut self) {
+        self.sensors_are_off = false;
+    }
+
+    pub fn held_keys(&self) -> &BTreeSet<Key> {
+        &self.held_keys
+    }
+
+    pub fn sensors_are_off(&self) -> bool {
+        self.sensors_are_off
+    }
+
+    pub fn has_power_switch(&self) -> bool {
+        self.fixtures.power.is_some()
+    }
+
+    pub fn operator(&self) -> OperatorTasks {
+        self.fixtures.operator
+    }
+
+    pub fn tap(&mut self) -> Option<&mut (dyn Tap + 'static)> {
+        self.fixtures.tap.as_deref_mut()
+    }
+
+    pub fn analyser(&mut self) -> Option<&mut Analyser> {
+        self.fixtures.analyser.as_mut()
+    }
+
+    pub fn display_analyser(&mut self) -> Option<&mut Analyser> {
+        self.analyser().filter(|analyser| analyser.probes.display.is_some())
+    }
+
+    /// Gives the time within which the contact moved.
+    pub fn set_key(&mut self, wire: &mut Wire, key: Key, closed: bool) -> Result<Bracket, Stop> {
+        let keys = required(self.fixtures.keys.as_mut(), Fixture::Keys)?;
+        self.held_keys.insert(key);
+        wire.note(format!("{} {key}", if closed { "press" } else { "release" }));
+        let _moving = wire.at_a_fixture();
+        let earliest = wire.now();
+        keys.set(key, closed)?;
+        wire.note_stimulus(Bracket { earliest, latest: wire.now() }.delayed(self.fixtures.key_delay));
+        if !closed {
+            self.held_keys.remove(&key);
+        }
+        Ok(wire.stimulus())
+    }
+
+    /// Gives the time within which the contact moved.
+    pub fn set_power(&mut self, wire: &mut Wire, on: bool) -> Result<Bracket, Stop> {
+        let power = required(self.fixtures.power.as_mut(), Fixture::Power)?;
+        let _moving = wire.at_a_fixture();
+        let earliest = wire.now();
+        power.switch.set(on)?;
+        wire.note_stimulus(Bracket { earliest, latest: wire.now() }.delayed(power.delay));
+        Ok(wire.stimulus())
+    }
+
+    /// How long the module takes to boot, or its supply to die away.
+    pub fn time_after_power(&self, on: bool) -> Result<Duration, Stop> {
+        let power = required(self.fixtures.power.as_ref(), Fixture::Power)?;
+        Ok(if on { power.boot_time } else { power.off_time })
+    }
+
+    pub fn set_jumper(&mut self, wire: &Wire, on: bool) -> Result<(), Stop> {
+        let _moving = wire.at_a_fixture();
+        Ok(required(self.fixtures.jumper.as_mut(), Fixture::Override)?.set(on)?)
+    }
+
+    pub fn set_sensors(&mut self, wire: &Wire, on: bool) -> Result<(), Stop> {
+        let _moving = wire.at_a_fixture();
+        self.sensors_are_off = true;
+        required(self.fixtures.sensors.as_mut(), Fixture::SensorSwitch)?.set(on)?;
+        self.sensors_are_off = !on;
+        Ok(())
+    }
+
+    pub fn look_by_camera(&mut self, columns: usize, rows: usize) -> Result<View, Stop> {
+        Ok(required(self.fixtures.camera.as_mut(), Fixture::Screen)?.look(columns, rows)?)
+    }
+
+    pub fn watch_output(&mut self, wire: &mut Wire, output: u8, window: Duration) -> Result<Trace, Stop> {
+        wire.note(format!("watch output {output}"));
+        let _watching = wire.at_a_fixture();
+        Ok(required(self.fixtures.outputs.as_mut(), Fixture::Outputs)?.watch(output, window)?)
+    }
+}

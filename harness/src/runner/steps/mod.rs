@@ -1,0 +1,204 @@
+//! Carries out a case's steps. `StepRunner::act` has an arm for each kind, and the larger kinds have a file each.
+
+mod key_holds;
+mod mask;
+mod operator;
+mod outputs;
+mod screen;
+mod screen_match;
+mod transaction;
+
+use super::{
+    case_log::CaseLog,
+    expect::{Heard, expect},
+    procedures,
+    session::Session,
+    stop::{Stop, surviving_panics},
+};
+use crate::{
+    expr::Value,
+    rig::Key,
+    source::Flaw,
+    suite::{Actor, Assertion, Awaited, Contact, Expectation, Hold, Op, Scope, Steps, walk},
+    units::{Time, ms},
+};
+use key_holds::{KeyHolds, Overrun};
+use std::{ops::Range, time::Duration};
+
+/// A wait may run this much late, and a fiftieth of its length, before it excuses a failure.
+const TOLERABLE_LATENESS: Duration = ms(100);
+
+/// How far some lists of steps got.
+#[derive(Debug, Default)]
+pub struct Performed {
+    pub stop: Option<Stop>,
+    /// Where the step that stopped them is written.
+    pub step: Option<Range<usize>>,
+    /// How many of the lists were gone through.
+    pub parts_done: usize,
+    /// How many steps of the last list could have failed.
+    pub checks: usize,
+}
+
+/// Goes through the lists in order, and then checks that the module is still in frame.
+pub fn perform(session: &mut Session<'_>, log: &mut CaseLog, parts: &[&Steps], scope: &mut Scope<'_>) -> Performed {
+    let mut runner =
+        StepRunner { session, log, progress: Performed::default(), just_heard: None, holds: KeyHolds::default() };
+    let stop = surviving_panics(|| runner.perform(parts, scope)).err();
+    Performed { stop, ..runner.progress }
+}
+
+struct StepRunner<'r, 's> {
+    session: &'r mut Session<'s>,
+    log: &'r mut CaseLog,
+    progress: Performed,
+    /// The reply that the previous step read, which a bare `golden` or `capture` then refers to.
+    just_heard: Option<Heard>,
+    holds: KeyHolds,
+}
+
+impl StepRunner<'_, '_> {
+    fn perform(&mut self, parts: &[&Steps], scope: &mut Scope<'_>) -> Result<(), Stop> {
+        for steps in parts {
+            self.progress.checks = 0;
+            walk(steps, scope, self)?;
+            self.progress.parts_done += 1;
+        }
+        self.progress.step = None;
+        let channel = self.session.channel();
+        channel.complete_command()?;
+        if channel.can_be_asked() { channel.check_frame() } else { Ok(()) }
+    }
+
+    fn expect(&mut self, expectation: &Expectation, earlier: Option<Heard>) -> Result<Value, Stop> {
+        let Expectation { awaited, keep, .. } = expectation;
+        let channel = self.session.channel();
+        let only_keeps = matches!(awaited, Awaited::Documented) && (keep.golden.is_some() || keep.capture.is_some());
+        let mut heard = match earlier {
+            Some(heard) if only_keeps && channel.framing().unread_replies() == 0 => heard,
+            _ => expect(channel, expectation)?,
+        };
+        if let Some(golden) = &keep.golden {
+            self.log.observe(Some(golden), mask::masked(channel, &heard.bytes), channel.last_command());
+        }
+        if let Some(time) = heard.time.take() {
+            self.log.measured(time)?;
+        }
+        let value = heard.value.clone();
+        self.just_heard = Some(heard);
+        Ok(value)
+    }
+
+    fn wait(&mut self, time: Duration) -> Result<(), Stop> {
+        let wire = self.session.wire();
+        let due = wire.now().max(wire.stimulus().latest) + time;
+        wire.wait(time)?;
+        self.holds.waited(time);
+        let lateness = wire.now().saturating_sub(due);
+        if lateness > TOLERABLE_LATENESS + time / 50 {
+            self.log.add_excuse(format!("a wait of {} ran {} late", Time(time), Time(lateness)));
+        }
+        Ok(())
+    }
+
+    fn press(&mut self, key: Key, hold: Hold) -> Result<(), Stop> {
+        self.session.channel().settle()?;
+        let pressed = self.session.set_key(key, true)?;
+        self.holds.pressed(key, pressed, hold);
+        if let Some(time) = hold.time {
+            self.session.wire().wait(time)?;
+            self.holds.waited(time);
+            self.release(key)?;
+            // The code is timed from the press.
+            self.session.wire().note_stimulus(pressed);
+        }
+        Ok(())
+    }
+
+    fn release(&mut self, key: Key) -> Result<(), Stop> {
+        self.session.channel().settle()?;
+        let released = self.session.set_key(key, false)?;
+        match self.holds.released(key, released) {
+            Some(Overrun::SpoilsTheCase(why)) => return Err(Stop::Late(why)),
+            Some(Overrun::ExcusesAFailure(why)) => self.log.add_excuse(why),
+            None => {}
+        }
+        Ok(())
+    }
+
+    fn switch(&mut self, contact: Contact, on: bool) -> Result<(), Stop> {
+        self.session.channel().settle()?;
+        self.session.switch(contact, on)?;
+        if contact == Contact::Power && on { self.session.channel().make_contact() } else { Ok(()) }
+    }
+
+    /// Counts the step if it could fail, and notes whether the time that it takes is the case's own choice.
+    fn account_for(&mut self, op: &Op) {
+        let has_documented_reply = self.session.channel().last_command().is_some_and(|it| it.reply.is_some());
+        if op.observes(has_documented_reply) || matches!(op, Op::Assert(_)) {
+            self.progress.checks += 1;
+        }
+        match op {
+            Op::Expect(Expectation { awaited: Awaited::Silence(time) | Awaited::Anything(time), .. }) => {
+                self.holds.waited(*time)
+            }
+            Op::Wait(_) | Op::Press(..) | Op::Release(_) | Op::Assert(_) => {}
+            _ => self.holds.observed(),
+        }
+    }
+}
+
+impl Actor for StepRunner<'_, '_> {
+    type Stop = Stop;
+
+    fn act(&mut self, op: &Op, span: Range<usize>) -> Result<Value, Stop> {
+        self.progress.step = Some(span);
+        self.tick()?;
+        self.account_for(op);
+        let just_heard = self.just_heard.take();
+        match op {
+            // These give a value that `capture` can keep.
+            Op::Expect(expectation) => return self.expect(expectation, just_heard),
+            Op::Transaction(step) => return transaction::transact(self.session.channel(), self.log, step),
+            Op::CheckScreen(check, keep) => return screen::check(self.session, self.log, check, keep),
+            Op::Level { output, level, window, keep } => {
+                return outputs::check_level(self.session, self.log, *output, *level, *window, keep);
+            }
+
+            Op::Send(bytes, _) => self.session.channel().send(bytes)?,
+            Op::Measure(procedure) => procedures::measure(self.session, self.log, procedure)?,
+            Op::Assert(Assertion::Holds) => {}
+            Op::Assert(Assertion::Fails(complaint)) => return Err(Stop::failed(complaint)),
+            Op::Assert(Assertion::Pending) => return Err(Stop::Error("an assertion was left undecided".into())),
+            Op::Skip(reason) => return Err(Stop::Skipped("unit", reason.clone())),
+            Op::Wait(time) => self.wait(*time)?,
+            Op::Press(key, hold) => self.press(*key, *hold)?,
+            Op::Release(key) => self.release(*key)?,
+            Op::Switch(contact, on) => self.switch(*contact, *on)?,
+            Op::PowerCycle => {
+                self.session.channel().settle()?;
+                self.session.cycle_power()?;
+            }
+            Op::Pwm { output, duty, frequency, window, source } => {
+                let limits = outputs::PwmLimits { duty, frequency, source };
+                outputs::check_pwm(self.session, self.log, *output, *window, &limits)?;
+            }
+        }
+        Ok(Value::Bool(true))
+    }
+
+    /// Planning has passed the step, so it is a captured reply that it cannot use.
+    fn flawed(&mut self, flaw: Flaw) -> Stop {
+        self.progress.step = flaw.span.clone();
+        Stop::Error(format!("a step cannot use what was captured: {}; {}", flaw.cause, flaw.fix))
+    }
+
+    fn flawed_assertion(&mut self, flaw: Flaw) -> Stop {
+        self.progress.step = flaw.span.clone();
+        Stop::failed(format!("a step cannot use what was captured: {}", flaw.cause))
+    }
+
+    fn tick(&mut self) -> Result<(), Stop> {
+        self.session.wire().check_interrupt()
+    }
+}
