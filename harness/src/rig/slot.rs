@@ -5,7 +5,7 @@ use super::{
     gpio::BusPins,
     kernel_i2c::KernelI2c,
     labgrid::Lease,
-    lock::Lock,
+    lock::{self, Lock, Sharing},
     serial::TtyLine,
     wiring::{KeyWiring, SwitchWiring, Wiring},
 };
@@ -163,6 +163,7 @@ impl Slot {
 
     /// All or none, so that two jobs never hold half of each other's. A kernel bus is locked as it is opened.
     fn reservation(&self) -> Result<Reservation, RigError> {
+        lock::remove_stale_files();
         let mut locks = Vec::new();
         // A port locks itself too, but root can open it regardless, and that alone asserts DTR and RTS.
         for (identity, path) in self.serial_ports() {
@@ -171,7 +172,9 @@ impl Slot {
         let bus =
             if let Port::I2c { bus: Bus::BitBang { sda, scl }, .. } = self.port { vec![sda, scl] } else { vec![] };
         for (pin, _) in self.pins() {
-            locks.extend([Lock::pin(pin)?, Lock::mode_register(pin, bus.contains(&pin))?]);
+            let sharing = if bus.contains(&pin) { Sharing::Exclusive } else { Sharing::Shared };
+            locks.push(Lock::pin(pin)?);
+            locks.push(Lock::mode_register(pin, sharing)?);
         }
         for program in BTreeSet::from_iter(self.programs()) {
             locks.push(Lock::named(&format!("{program} in {}", self.rack_folder.display()), &program)?);
