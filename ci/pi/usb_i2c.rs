@@ -62,7 +62,8 @@ impl Adapter {
             return Err(io::ErrorKind::InvalidData.into());
         };
         let [_, request, kind, _, _, descriptor_kind, address, _, length, _] = header;
-        let (is_standard, is_read) = (kind & 0x60 == 0, kind & 0x80 != 0);
+        let is_standard = kind & 0x60 == 0;
+        let is_read = kind & 0x80 != 0;
         let data = match request {
             6 if is_standard => descriptor(descriptor_kind),
             _ if is_standard => None,
@@ -100,7 +101,8 @@ fn plug_in(qemu: &UnixStream) -> io::Result<()> {
     send(qemu, HELLO, 0, &[0; 68])?;
     // A count, and then arrays of 32: numbers, classes, subclasses and protocols.
     let mut interfaces = [0; 4 + 4 * 32];
-    (interfaces[0], interfaces[4 + 32]) = (1, VENDOR_CLASS);
+    interfaces[0] = 1;
+    interfaces[4 + 32] = VENDOR_CLASS;
     send(qemu, INTERFACE_INFO, 0, &interfaces)?;
     // Arrays of 32 again: types, intervals and interfaces. Only endpoint 0 exists, each way.
     let endpoints: [u8; 3 * 32] = std::array::from_fn(|at| if at < 32 && at % 16 != 0 { 0xFF } else { 0 });
@@ -113,7 +115,8 @@ fn main() -> io::Result<()> {
         return Err(io::Error::other("usage: usb-i2c SOCKET ORBITEST EMULATOR-LINK"));
     };
     let (mut qemu, _) = UnixListener::bind(socket)?.accept()?;
-    let (mut adapter, mut header) = (Adapter { orbitest, link, status: ACK }, [[0; 4]; 3]);
+    let mut adapter = Adapter { orbitest, link, status: ACK };
+    let mut header = [[0; 4]; 3];
     while qemu.read_exact(header.as_flattened_mut()).is_ok() {
         let [kind, length, id] = header.map(u32::from_le_bytes);
         let mut body = vec![0; length as usize];

@@ -39,6 +39,12 @@ struct Access {
 }
 
 #[derive(Clone, Copy, Debug)]
+enum Direction {
+    Left,
+    Right,
+}
+
+#[derive(Clone, Copy, Debug)]
 enum Address {
     /// From 0 to 79.
     Cell(usize),
@@ -81,10 +87,10 @@ impl Controller {
     /// A recording seldom starts at power-up, so a bus of four lines is taken to be in 4-bit mode already. The usual
     /// initialisation ends in step from either mode.
     pub fn new(bus: &Bus) -> Self {
-        Self::unknown(bus.data.len() == 4)
+        Self { is_four_bit: bus.data.len() == 4, ..Self::unknown() }
     }
 
-    fn unknown(is_four_bit: bool) -> Self {
+    fn unknown() -> Self {
         Self {
             cells: [None; 2 * LINE],
             glyphs: [[None; 8]; 8],
@@ -94,7 +100,7 @@ impl Controller {
             counts_down: false,
             shifts_on_write: false,
             has_one_line: false,
-            is_four_bit,
+            is_four_bit: false,
             may_assume_home: false,
             has_assumed_home: false,
             first_half: None,
@@ -107,7 +113,8 @@ impl Controller {
     }
 
     pub fn follow(&mut self, capture: Capture, bus: &Bus) -> Result<(), Flaw> {
-        let (width, mut before) = (bus.data.len(), 0);
+        let width = bus.data.len();
+        let mut before = 0;
         let is_high = |levels: u32, place: usize| levels >> (width + place) & 1 == 1;
         capture.stream(&bus.channels(), &mut |_, levels| {
             // The lines may move in the sample in which E falls, so their earlier levels count.
@@ -131,7 +138,12 @@ impl Controller {
             }
             // The recording began between two halves, so everything until now was misread.
             Some(_) => {
-                *self = Self { first_half: Some(access), may_assume_home: self.may_assume_home, ..Self::unknown(true) }
+                *self = Self {
+                    first_half: Some(access),
+                    may_assume_home: self.may_assume_home,
+                    is_four_bit: true,
+                    ..Self::unknown()
+                }
             }
             None => self.first_half = Some(access),
         }
@@ -140,14 +152,15 @@ impl Controller {
     fn carry_out(&mut self, Access { is_data, is_read, value }: Access) {
         self.accesses += 1;
         if is_data && self.address.is_none() && self.may_assume_home {
-            (self.address, self.has_assumed_home) = (Some(Address::Cell(0)), true);
+            self.address = Some(Address::Cell(0));
+            self.has_assumed_home = true;
         }
         match (is_data, is_read, self.address) {
             (false, false, _) => self.instruction(value),
             (true, false, Some(Address::Cell(cell))) => {
                 self.cells[cell] = Some(value);
                 if self.shifts_on_write {
-                    self.shift_display(self.counts_down);
+                    self.shift_display(if self.counts_down { Direction::Right } else { Direction::Left });
                 }
             }
             (true, false, Some(Address::GlyphRow(row))) => self.glyphs[row / 8][row % 8] = Some(value & 0x1F),
@@ -156,37 +169,54 @@ impl Controller {
             (_, true, _) => {}
         }
         if is_data {
-            self.step(self.counts_down);
+            self.move_cursor(if self.counts_down { Direction::Left } else { Direction::Right });
         }
     }
 
-    fn step(&mut self, back: bool) {
-        let moved = |place: usize, length: usize| (place + if back { length - 1 } else { 1 }) % length;
+    fn move_cursor(&mut self, direction: Direction) {
+        let moved = |place: usize, length: usize| match direction {
+            Direction::Left => (place + length - 1) % length,
+            Direction::Right => (place + 1) % length,
+        };
         self.address = self.address.map(|address| match address {
             Address::Cell(cell) => Address::Cell(moved(cell, 2 * LINE)),
             Address::GlyphRow(row) => Address::GlyphRow(moved(row, 64)),
         });
     }
 
-    fn shift_display(&mut self, to_the_right: bool) {
-        self.shift = (self.shift + if to_the_right { 2 * LINE - 1 } else { 1 }) % (2 * LINE);
+    fn shift_display(&mut self, direction: Direction) {
+        let cells_to_the_left = match direction {
+            Direction::Left => 1,
+            Direction::Right => 2 * LINE - 1,
+        };
+        self.shift = (self.shift + cells_to_the_left) % (2 * LINE);
     }
 
     fn instruction(&mut self, code: u8) {
         let bit = |place: u8| code >> place & 1 == 1;
+        let direction = if bit(2) { Direction::Right } else { Direction::Left };
         match code {
             0 => {}
             0x01..0x04 => {
                 if code == 1 {
-                    (self.cells, self.counts_down, self.has_assumed_home) = ([Some(b' '); 2 * LINE], false, false);
+                    self.cells = [Some(b' '); 2 * LINE];
+                    self.counts_down = false;
+                    self.has_assumed_home = false;
                 }
-                (self.address, self.shift) = (Some(Address::Cell(0)), 0);
+                self.address = Some(Address::Cell(0));
+                self.shift = 0;
             }
-            0x04..0x08 => (self.counts_down, self.shifts_on_write) = (!bit(1), bit(0)),
+            0x04..0x08 => {
+                self.counts_down = !bit(1);
+                self.shifts_on_write = bit(0);
+            }
             0x08..0x10 => self.control = Some(Control { on: bit(2), underline: bit(1), block: bit(0) }),
-            0x10..0x18 => self.step(!bit(2)),
-            0x18..0x20 => self.shift_display(bit(2)),
-            0x20..0x40 => (self.is_four_bit, self.has_one_line) = (!bit(4), !bit(3)),
+            0x10..0x18 => self.move_cursor(direction),
+            0x18..0x20 => self.shift_display(direction),
+            0x20..0x40 => {
+                self.is_four_bit = !bit(4);
+                self.has_one_line = !bit(3);
+            }
             0x40..0x80 => self.address = Some(Address::GlyphRow(usize::from(code & 0x3F))),
             0x80.. => {
                 let address = code & 0x7F;
@@ -202,10 +232,11 @@ impl Controller {
     /// The cell at each place of the screen, row after row. Rows 3 and 4 continue rows 1 and 2.
     fn layout(&self, columns: usize, rows: usize) -> impl Iterator<Item = Option<usize>> {
         (0..rows * columns).map(move |place| {
-            let (row, column) = (place / columns, place % columns);
+            let row = place / columns;
+            let column = place % columns;
             let along = row / 2 * columns + column + self.shift;
             if self.has_one_line {
-                (row % 2 == 0).then_some(along % (2 * LINE))
+                row.is_multiple_of(2).then_some(along % (2 * LINE))
             } else {
                 Some(row % 2 * LINE + along % LINE)
             }

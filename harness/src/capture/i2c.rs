@@ -130,10 +130,14 @@ impl Decoder {
                     self.messages.push(Message { start: start.unwrap_or(time), header: byte, ..Message::default() })
                 }
             }
-            (self.bits, self.is_open, self.total) = (0, true, self.total + 1);
+            self.bits = 0;
+            self.is_open = true;
+            self.total += 1;
         }
         let longest_low = self.longest_low;
-        self.open_message().into_iter().for_each(|message| message.longest_low = longest_low);
+        if let Some(message) = self.open_message() {
+            message.longest_low = longest_low;
+        }
     }
 
     fn clock_falls(&mut self, time: f64) {
@@ -144,23 +148,41 @@ impl Decoder {
         }
     }
 
-    /// SDA moves while SCL is high.
-    fn condition(&mut self, time: f64, is_stop: bool) {
-        self.open_message().into_iter().for_each(|message| message.stop = is_stop.then_some(time));
-        (self.started, self.is_open, self.bits, self.longest_low) = ((!is_stop).then_some(time), false, 0, 0.0);
+    /// SDA falls while SCL is high.
+    fn start(&mut self, time: f64) {
+        self.end_message();
+        self.started = Some(time);
+    }
+
+    /// SDA rises while SCL is high.
+    fn stop(&mut self, time: f64) {
+        if let Some(message) = self.open_message() {
+            message.stop = Some(time);
+        }
+        self.end_message();
+    }
+
+    fn end_message(&mut self) {
+        self.started = None;
+        self.is_open = false;
+        self.bits = 0;
+        self.longest_low = 0.0;
     }
 }
 
 /// What comes before the first START is left out, and so is a byte that is cut off.
 pub fn decode(capture: Capture, scl: &str, sda: &str) -> Result<Traffic, Flaw> {
-    let (mut decoder, mut last) = (Decoder::default(), None);
+    let mut decoder = Decoder::default();
+    let mut last = None;
     let extent = capture.stream(&[scl, sda], &mut |time, levels| {
-        let (scl, sda) = (levels & 1 == 1, levels & 2 == 2);
+        let scl = levels & 1 == 1;
+        let sda = levels & 2 == 2;
         // Where both move within one sample, SDA is taken to have moved while SCL was low.
         match (last.replace(scl), scl) {
             (Some(false), true) => decoder.clock_rises(time, sda),
             (Some(true), false) => decoder.clock_falls(time),
-            (Some(true), true) => decoder.condition(time, sda),
+            (Some(true), true) if sda => decoder.stop(time),
+            (Some(true), true) => decoder.start(time),
             _ => {}
         }
         check_traffic(decoder.total)

@@ -94,7 +94,8 @@ impl Capture {
 
     /// An exact match goes before one in another letter case. A VCD's scopes may be left off the name.
     fn find(&self, name: &str) -> Result<usize, Flaw> {
-        let (lower, scoped) = (name.to_lowercase(), format!(".{}", name.to_lowercase()));
+        let lower = name.to_lowercase();
+        let scoped = format!(".{}", name.to_lowercase());
         let rules: [&dyn Fn(&str) -> bool; 3] =
             [&|it| it == name, &|it| it.to_lowercase() == lower, &|it| it.to_lowercase().ends_with(&scoped)];
         let matching = |rule: &&dyn Fn(&str) -> bool| {

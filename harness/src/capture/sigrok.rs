@@ -46,7 +46,8 @@ fn small_member(archive: &mut ZipArchive<BufReader<File>>, name: &str) -> Result
 }
 
 fn sample_members(archive: &mut ZipArchive<BufReader<File>>, base: &str) -> Result<Vec<usize>, Flaw> {
-    let (mut numbered, mut size) = (BTreeMap::new(), 0u64);
+    let mut numbered = BTreeMap::new();
+    let mut size = 0u64;
     for index in 0..archive.len() {
         let member = archive.by_index_raw(index).map_err(damaged)?;
         let name = String::from_utf8_lossy(member.name_raw());
@@ -96,14 +97,16 @@ impl Session {
     pub fn stream(mut self, wanted: &[usize], sink: Sink<'_>) -> Result<Extent, Flaw> {
         let bits = Vec::from_iter(wanted.iter().map(|channel| self.bits[*channel]));
         let mut scanner = Scanner { mask: bits.iter().map(|bit| 1 << bit).sum(), last: None, samples: 0 };
-        let (hertz, size) = (self.hertz, self.unit_size);
+        let hertz = self.hertz;
+        let size = self.unit_size;
         let mut changed = |sample: u64, value: u64| {
             sink(
                 sample as f64 / hertz,
                 bits.iter().rev().fold(0, |levels, bit| levels << 1 | (value >> bit & 1) as u32),
             )
         };
-        let (mut block, mut filled) = (vec![0; BLOCK_SAMPLES * size], 0);
+        let mut block = vec![0; BLOCK_SAMPLES * size];
+        let mut filled = 0;
         for index in &self.members {
             let mut member = self.archive.by_index(*index).map_err(damaged)?;
             let mut left = member.size();
@@ -142,7 +145,8 @@ impl Scanner {
         let mut at = 0;
         while at < block.len() {
             if let Some(last) = self.last {
-                let (mask, same) = (self.mask * spread, last * spread);
+                let mask = self.mask * spread;
+                let same = last * spread;
                 while block[at..].first_chunk().is_some_and(|word| u64::from_le_bytes(*word) & mask == same) {
                     at += per_word * size;
                 }

@@ -57,7 +57,8 @@ fn changes(capture: Capture, names: &[&str]) -> Result<Vec<(u64, u32)>, String> 
 fn serial_line(bytes: &[u8], rate: f64, pause: f64) -> Vec<u64> {
     let level = |sample: usize| {
         let bits = sample as f64 * rate / 1e6 - 3.3;
-        let (frame, place) = ((bits / (10.0 + pause)) as usize, (bits % (10.0 + pause)) as usize);
+        let frame = (bits / (10.0 + pause)) as usize;
+        let place = (bits % (10.0 + pause)) as usize;
         bytes.get(frame).filter(|_| bits >= 0.0 && place < 9).map_or(1, |byte| u64::from(*byte) << 1 >> place & 1)
     };
     (0..((bytes.len() as f64 * (10.0 + pause) + 6.0) * 1e6 / rate) as usize).map(level).collect()
@@ -179,7 +180,8 @@ fn one_byte_sent_again_and_again_is_read_rightly_or_with_a_doubt() {
         let line =
             |nominal| uart::decode(capture(&["TX"], &serial_line(&[byte; 10], 19_200.0, 23.4)), "TX", nominal).unwrap();
         let is_right = |traffic: &uart::Traffic| traffic.frames.iter().map(|frame| frame.byte).eq([byte; 10]);
-        let (told, untold) = (line(Some(19_200.0)), line(None));
+        let told = line(Some(19_200.0));
+        let untold = line(None);
         assert!(is_right(&told) && told.other_rate.is_none(), "{byte:02X}");
         assert!(
             is_right(&untold) || untold.other_rate.is_some() && ![0x08, 0x09, 0x0F, 0x38].contains(&byte),

@@ -39,7 +39,8 @@ impl Words {
     }
 
     fn until_end(&mut self) -> Result<Vec<String>, Flaw> {
-        let (mut words, mut size) = (Vec::new(), 0);
+        let mut words = Vec::new();
+        let mut size = 0;
         while self.advance()? && size < MOST_TEXT {
             if self.word == b"$end" {
                 return Ok(words);
@@ -72,7 +73,8 @@ pub fn first_keyword(start: &[u8]) -> Option<u64> {
 /// From the words of a `$var`: its type, width, code, name and perhaps `[7:4]`.
 fn channels(words: &[String], path: &str) -> Option<Vec<(String, Signal)>> {
     let [_, width, code, name @ ..] = words else { return None };
-    let (width, name) = (width.parse::<i64>().ok()?, name.join(" ").replace(" [", "["));
+    let width = width.parse::<i64>().ok()?;
+    let name = name.join(" ").replace(" [", "[");
     let range = name.strip_suffix(']').and_then(|name| {
         let (base, range) = name.rsplit_once('[')?;
         let (left, right) = range.split_once(':')?;
@@ -102,10 +104,15 @@ impl Dump {
     pub fn open(mut file: File, offset: u64) -> Result<(Self, Vec<String>), Flaw> {
         file.seek(SeekFrom::Start(offset)).map_err(damaged)?;
         let mut words = Words { bytes: BufReader::new(file).bytes(), word: Vec::new() };
-        let (mut tick, mut sample_rate, mut scopes, mut all, mut size) = (None, None, Vec::new(), Vec::new(), 0);
+        let mut tick = None;
+        let mut sample_rate = None;
+        let mut scopes = Vec::new();
+        let mut all = Vec::new();
+        let mut size = 0;
         loop {
             let keyword = words.advance()?.then(|| words.text()).filter(|word| word.starts_with('$'));
-            let (keyword, inside) = (keyword.ok_or_else(|| damaged("its header has no end"))?, words.until_end()?);
+            let keyword = keyword.ok_or_else(|| damaged("its header has no end"))?;
+            let inside = words.until_end()?;
             match keyword.as_str() {
                 "$enddefinitions" => break,
                 "$timescale" => {
@@ -135,15 +142,21 @@ impl Dump {
         // A top scope that all share tells none apart.
         let top = names.first().and_then(|name| name.split_inclusive('.').next()).unwrap_or_default().to_owned();
         if top.ends_with('.') && names.iter().all(|name| name.starts_with(&top)) {
-            names.iter_mut().for_each(|name| name.replace_range(..top.len(), ""));
+            for name in &mut names {
+                name.replace_range(..top.len(), "");
+            }
         }
         Ok((Self { words, tick, sample_rate, signals }, names))
     }
 
     pub fn stream(self, wanted: &[usize], sink: Sink<'_>) -> Result<Extent, Flaw> {
         let Self { mut words, tick, sample_rate, signals } = self;
-        let (mut levels, mut told, mut any) = ((1u32 << wanted.len()) - 1, None, false);
-        let (mut now, mut grain, mut vector) = (0u64, 0, Vec::new());
+        let mut levels = (1u32 << wanted.len()) - 1;
+        let mut reported = None;
+        let mut has_values = false;
+        let mut now = 0u64;
+        let mut grid = 0;
+        let mut vector = Vec::new();
         loop {
             let has_word = words.advance()?;
             let (value, code) = match words.word.first() {
@@ -156,8 +169,10 @@ impl Dump {
                     if next < now {
                         return Err(damaged(format!("time runs back at #{next}")));
                     }
-                    if (next > now || !has_word) && any && told.replace(levels) != Some(levels) {
-                        grain = greatest_common_divisor(now, grain);
+                    let instant_is_over = next > now || !has_word;
+                    if instant_is_over && has_values && reported != Some(levels) {
+                        reported = Some(levels);
+                        grid = greatest_common_divisor(now, grid);
                         sink(now as f64 * tick, levels)?;
                     }
                     now = next;
@@ -179,14 +194,19 @@ impl Dump {
             if code.is_empty() {
                 return Err(damaged("a value has no variable"));
             }
-            for (bit, (_, place)) in wanted.iter().map(|it| &signals[*it]).enumerate().filter(|(_, it)| it.0 == code) {
-                (levels, any) = (levels & !(1 << bit) | u32::from(is_high(value, *place)) << bit, true);
+            for (bit, channel) in wanted.iter().enumerate() {
+                let (variable, place) = &signals[*channel];
+                if variable == code {
+                    levels &= !(1 << bit);
+                    levels |= u32::from(is_high(value, *place)) << bit;
+                    has_values = true;
+                }
             }
         }
-        if !any {
+        if !has_values {
             return Err(Flaw::new("the capture has no samples of those channels", "record it again"));
         }
         // Without a stated rate, the grid on which every change lies stands in for it.
-        Ok(Extent { length: now as f64 * tick, resolution: sample_rate.map_or(grain.max(1) as f64 * tick, f64::recip) })
+        Ok(Extent { length: now as f64 * tick, resolution: sample_rate.map_or(grid.max(1) as f64 * tick, f64::recip) })
     }
 }

@@ -29,7 +29,9 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
     let mut errors = Vec::new();
     for suite in suite::load(&args.suites)? {
         let findings = check_everywhere(&suite, &catalog, only);
-        findings.notes.iter().for_each(|note| complain("note", note));
+        for note in &findings.notes {
+            complain("note", note);
+        }
         if findings.errors.is_empty() {
             say(printable(&format!(
                 "ok  {} ({}): {}",

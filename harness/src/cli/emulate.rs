@@ -27,14 +27,16 @@ pub struct Args {
 }
 
 pub fn main(args: &Args) -> Result<Exit, Failure> {
-    let (kind, wiring, link) =
-        (Kind::named(&args.model)?, args.variant.wiring.unwrap_or(LinkKind::Serial), args.link.display());
+    let kind = Kind::named(&args.model)?;
+    let wiring = args.variant.wiring.unwrap_or(LinkKind::Serial);
+    let link = args.link.display();
     let ready = |device: &std::path::Path| {
         say(format!("emulated {} ({wiring}) on {link}, the pseudo-terminal {}", kind.name(), device.display()))
     };
     let build = args.variant.build(kind, wiring)?;
     args.variant.note_idle_faults(std::slice::from_ref(&build));
-    match serve(build, &args.link, &Interrupt::install().map_err(crate::rig::RigError::from)?, ready) {
+    let interrupt = Interrupt::install().map_err(crate::rig::RigError::from)?;
+    match serve(build, &args.link, &interrupt, ready) {
         Ok(()) => Ok(Exit::Passed),
         Err(error) if error.kind() == ErrorKind::AlreadyExists => Err(Flaw::new(
             format!("{link} exists already"),

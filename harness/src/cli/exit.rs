@@ -68,7 +68,9 @@ impl Failure {
     }
 
     pub fn report(self) -> Exit {
-        self.problems.iter().for_each(|problem| complain("error", problem));
+        for problem in &self.problems {
+            complain("error", problem);
+        }
         self.exit
     }
 }

@@ -21,12 +21,16 @@ pub struct Args {
 pub fn main(args: &Args) -> Result<Exit, Failure> {
     let catalog = args.files.catalog()?;
     let Some(name) = &args.model else {
-        catalog.models().for_each(|model| say(summary(model)));
+        for model in catalog.models() {
+            say(summary(model));
+        }
         return Ok(Exit::Passed);
     };
     let model = catalog.named(name)?;
     say(format!("{}\n\nCommands, with their sections in the {}:", summary(model), printable(&model.manual)));
-    model.commands.values().for_each(|command| say(printable(&describe(command, model))));
+    for command in model.commands.values() {
+        say(printable(&describe(command, model)));
+    }
     say("\nValues:");
     for (name, value) in model.values.iter().filter(|(name, _)| !name.contains("commands")) {
         say(printable(&format!("  {name:24} {value}")));
@@ -41,10 +45,11 @@ fn summary(model: &Model) -> String {
 
 fn describe(command: &Command, model: &Model) -> String {
     let mut facts = Vec::from_iter(command.args.iter().map(ToString::to_string));
-    facts.extend(command.reply.map(|reply| match reply {
-        Reply::Bytes(length) => format!("replies with {}", crate::units::count(length, "byte")),
-        Reply::Packet(kind) => format!("replies with packets of type {kind:02X}"),
-    }));
+    match command.reply {
+        Some(Reply::Bytes(length)) => facts.push(format!("replies with {}", crate::units::count(length, "byte"))),
+        Some(Reply::Packet(kind)) => facts.push(format!("replies with packets of type {kind:02X}")),
+        None => {}
+    }
     facts.extend(match command.nvm {
         Nvm::Never => None,
         Nvm::Remember => Some("saved under Remember".into()),
@@ -52,8 +57,12 @@ fn describe(command: &Command, model: &Model) -> String {
         Nvm::Always => Some("saved".into()),
         Nvm::Once => Some("saved once and for all".into()),
     });
-    facts.extend(command.firmware.map(|first| format!("from firmware {first}")));
-    facts.extend(command.links.iter().filter(|_| command.links != model.links()).map(|link| format!("{link} only")));
+    if let Some(first) = command.firmware {
+        facts.push(format!("from firmware {first}"));
+    }
+    if command.links != model.links() {
+        facts.extend(command.links.iter().map(|link| format!("{link} only")));
+    }
     let line = format!(
         "  {:24} {:8} §{:7} {}",
         command.name,

@@ -31,7 +31,9 @@ pub enum Piece<'a> {
 pub fn pieces<'a>(mut text: &'a str, names: &dyn Names) -> Result<Vec<Piece<'a>>, Flaw> {
     let mut pieces = Vec::new();
     while let Some(at) = text.find(['{', '}']) {
-        let (before, brace, after) = (&text[..at], &text[at..=at], &text[at + 1..]);
+        let before = &text[..at];
+        let brace = &text[at..=at];
+        let after = &text[at + 1..];
         if let Some(rest) = after.strip_prefix(brace) {
             pieces.push(Piece::Written(&text[..=at]));
             text = rest;

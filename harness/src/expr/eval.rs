@@ -43,7 +43,11 @@ fn value_of(expr: &Expr<'_>, names: &dyn Names) -> Result<Value, Flaw> {
         Expr::List(items) => with(&Vec::from_iter(items), &|values| Ok(Value::List(values.to_vec())))?,
         Expr::Not(inner) => with(&[inner], &|values| Ok(Value::Bool(!values[0].to_bool()?)))?,
         Expr::Call("if", arguments) if arguments.len() == 3 => match of(&arguments[0])? {
-            Value::Pending => of(&arguments[1]).and(of(&arguments[2])).map(|_| Value::Pending)?,
+            Value::Pending => {
+                of(&arguments[1])?;
+                of(&arguments[2])?;
+                Value::Pending
+            }
             condition => of(&arguments[if condition.to_bool()? { 1 } else { 2 }])?,
         },
         Expr::Call(name, arguments) => {
@@ -51,7 +55,10 @@ fn value_of(expr: &Expr<'_>, names: &dyn Names) -> Result<Value, Flaw> {
             with(&Vec::from_iter(arguments), &function)?
         }
         Expr::Binary(operator @ ("and" | "or"), left, right) => match of(left)? {
-            Value::Pending => of(right).map(|_| Value::Pending)?,
+            Value::Pending => {
+                of(right)?;
+                Value::Pending
+            }
             decided if decided.to_bool()? == (*operator == "or") => decided,
             _ => with(&[right], &|values| values[0].to_bool().map(Value::Bool))?,
         },
@@ -72,9 +79,7 @@ fn compare(operator: &str, written: [&Expr<'_>; 2], pair: &[Value]) -> Result<Va
     if names(|name| name == "firmware") && each().any(|value| matches!(value, Value::Float(_) | Value::Text(_))) {
         return Err(Flaw::new("`firmware` is the version byte, and not a decimal", "write 0x57 for version 5.7"));
     }
-    if names(|name| {
-        matches!(name, "model" | "link" | "links") || name.starts_with("commands") || name.ends_with("-commands")
-    }) {
+    if names(ignores_case) {
         return binary(operator, &lower_case(&pair[0]), &lower_case(&pair[1]));
     }
     for value in each() {
@@ -87,6 +92,10 @@ fn compare(operator: &str, written: [&Expr<'_>; 2], pair: &[Value]) -> Result<Va
         }
     }
     binary(operator, &pair[0], &pair[1])
+}
+
+fn ignores_case(name: &str) -> bool {
+    matches!(name, "model" | "link" | "links") || name.starts_with("commands") || name.ends_with("-commands")
 }
 
 fn lower_case(value: &Value) -> Value {
@@ -116,7 +125,8 @@ fn binary(operator: &str, left: &Value, right: &Value) -> Result<Value, Flaw> {
             Bytes([left.to_bytes()?, right.to_bytes()?].concat())
         }
         ("+" | "-" | "*" | "/", Float(_), _) | ("+" | "-" | "*" | "/", _, Float(_)) => {
-            let (left, right) = (left.to_float()?, right.to_float()?);
+            let left = left.to_float()?;
+            let right = right.to_float()?;
             Float(match operator {
                 "+" => left + right,
                 "-" => left - right,
@@ -147,7 +157,8 @@ fn contains(whole: &Value, part: &Value) -> Result<bool, Flaw> {
     if let Value::List(items) = whole {
         return Ok(items.iter().any(|item| item.same(part)));
     }
-    let (whole, part) = (whole.to_bytes()?, part.to_bytes()?);
+    let whole = whole.to_bytes()?;
+    let part = part.to_bytes()?;
     Ok(part.is_empty() || whole.windows(part.len()).any(|window| window == part))
 }
 

@@ -50,7 +50,8 @@ fn range(args: &[Value]) -> Result<Value, Flaw> {
 }
 
 fn repeat(args: &[Value]) -> Result<Value, Flaw> {
-    let (items, times) = (args[0].to_items()?, length(&args[1])?);
+    let items = args[0].to_items()?;
+    let times = length(&args[1])?;
     if args[0].weight() * times > MAX_LENGTH {
         return Err(too_long());
     }

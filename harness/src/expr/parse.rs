@@ -130,7 +130,8 @@ impl<'a> Parser<'a> {
         }
         if self.eat("(") {
             let inner = self.binary(0)?;
-            return self.close(")").map(|()| inner);
+            self.close(")")?;
+            return Ok(inner);
         }
         if self.eat("[") {
             return self.items("]").map(Expr::List);

@@ -76,17 +76,27 @@ fn align(falls: &[f64], places: &[f64], rate: f64, tolerance: f64) -> (f64, Vec<
         let bit_of = |time: f64| anchor + (time - falls[0]) * rate;
         // The first edge has its own jitter, which would shift all the others.
         let shift = quantile(falls.iter().map(|time| bit_of(*time) - nearest(bit_of(*time))), 0.5);
-        let (mut misfit, mut pairs) = (0.0, Vec::with_capacity(falls.len()));
+        let mut misfit = 0.0;
+        let mut pairs = Vec::with_capacity(falls.len());
         for time in falls {
             let bit = bit_of(*time) - shift;
             let place = nearest(bit);
             let distance = (place - bit).abs();
             misfit += distance.min(tolerance).powi(2);
-            pairs.extend((distance < tolerance).then_some((place, time - falls[0])));
+            if distance < tolerance {
+                pairs.push((place, time - falls[0]));
+            }
         }
         (misfit, pairs)
     };
     places.iter().take(ANCHORS).map(anchored).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default()
+}
+
+#[derive(Clone, Copy)]
+struct Candidate {
+    misfit: f64,
+    rate: f64,
+    idle_bits: usize,
 }
 
 /// The rate and the idle bits that explain the first few bursts best. A tie goes to no idle bits.
@@ -100,14 +110,14 @@ fn rough(bursts: &[&Burst], nominal: f64) -> (f64, usize) {
         let rates = (-steps..=steps).map(|step| nominal * (1.0 + f64::from(step) * SEARCH_STEP));
         let (misfit, rate) =
             rates.map(|rate| (misfit(rate), rate)).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((0.0, nominal));
-        (misfit, rate, idle_bits)
+        Candidate { misfit, rate, idle_bits }
     };
     let edges: usize = bursts.iter().take(BURSTS_TO_SEARCH).map(|burst| burst.falls.len()).sum();
-    let clearly_better = |best: (f64, f64, usize), other: (f64, f64, usize)| {
-        if other.0 + 0.05 * (edges as f64) < best.0 / 2.0 { other } else { best }
+    let clearly_better = |best: Candidate, other: Candidate| {
+        if other.misfit + 0.05 * (edges as f64) < best.misfit / 2.0 { other } else { best }
     };
     let first = best_for(0);
-    let (_, rate, idle_bits) = if first.0 < 0.1 * edges as f64 {
+    let Candidate { rate, idle_bits, .. } = if first.misfit < 0.1 * edges as f64 {
         first
     } else {
         (1..=MOST_IDLE_BITS).map(best_for).fold(first, clearly_better)
@@ -139,7 +149,8 @@ pub fn fit(bursts: &[Burst], nominal: f64, resolution: f64) -> Option<Fit> {
             (bit_time - middle).abs() <= 5.0 * typical + 2.0 * resolution / span + 1e-9 * middle
         });
         let bit_times = Vec::from_iter(fits.iter().map(|(bit_time, ..)| *bit_time));
-        let (bit_time, margin) = (mean(bit_times.iter().copied()), margin_of_mean(&bit_times, 0.0));
+        let bit_time = mean(bit_times.iter().copied());
+        let margin = margin_of_mean(&bit_times, 0.0);
         if 2 * fits.len() < bursts.len() || !(0.0..bit_time / 4.0).contains(&margin) {
             return None;
         }
@@ -189,7 +200,9 @@ mod tests {
     fn edges_that_are_not_of_these_bytes_give_no_rate() {
         let mut noise = fastrand::Rng::with_seed(1);
         let mut scattered = bursts(&[0xFF; 16], 19_200.0, 0);
-        scattered.iter_mut().flat_map(|burst| &mut burst.falls).for_each(|fall| *fall += noise.f64() * 500e-6);
+        for fall in scattered.iter_mut().flat_map(|burst| &mut burst.falls) {
+            *fall += noise.f64() * 500e-6;
+        }
         assert!(fit(&scattered, 19_200.0, 0.0).is_none() && fit(&[], 19_200.0, 0.0).is_none());
     }
 }

@@ -63,7 +63,8 @@ impl Interval {
 
     /// For a function that only rises or only falls.
     pub fn map(self, function: impl Fn(f64) -> f64) -> Self {
-        let (a, b) = (function(self.low), function(self.high));
+        let a = function(self.low);
+        let b = function(self.high);
         Self { value: function(self.value), low: a.min(b), high: a.max(b) }
     }
 
@@ -98,7 +99,8 @@ impl Limit {
     }
 
     pub fn judge(&self, interval: Interval) -> Judgement {
-        let (min, max) = (self.min.unwrap_or(f64::NEG_INFINITY), self.max.unwrap_or(f64::INFINITY));
+        let min = self.min.unwrap_or(f64::NEG_INFINITY);
+        let max = self.max.unwrap_or(f64::INFINITY);
         // Written so that a NaN anywhere decides nothing.
         if interval.low >= min && interval.high <= max {
             Judgement::Inside
@@ -189,7 +191,8 @@ impl fmt::Display for Interval {
 
 impl fmt::Display for Measurement {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (Interval { value, low, high }, unit) = (self.interval, &self.unit);
+        let Interval { value, low, high } = self.interval;
+        let unit = &self.unit;
         write!(f, "{} {} {unit} ({} to {})", self.name, tidy(value), tidy(low), tidy(high))?;
         let Some(Limit { min, max, source }) = &self.limit else { return Ok(()) };
         match (min.map(tidy), max.map(tidy)) {
@@ -218,7 +221,8 @@ mod tests {
 
     #[test]
     fn the_time_between_two_brackets_has_the_doubt_of_both() {
-        let (start, end) = (Bracket { earliest: ms(1), latest: ms(3) }, Bracket { earliest: ms(10), latest: ms(14) });
+        let start = Bracket { earliest: ms(1), latest: ms(3) };
+        let end = Bracket { earliest: ms(10), latest: ms(14) };
         assert_eq!(end.since(start), Interval { value: 10.0, low: 7.0, high: 13.0 });
     }
 }

@@ -22,7 +22,7 @@ pub struct Press {
 }
 
 impl Press {
-    fn doubt(&self) -> f64 {
+    fn uncertainty(&self) -> f64 {
         self.estimate.width() + self.poll_period
     }
 }
@@ -52,8 +52,8 @@ impl Presses {
 
     /// Leaves out the presses at which the host ran late.
     fn on_time(&self) -> Vec<&Press> {
-        let usual = quantile(self.all.iter().map(Press::doubt), 0.5);
-        self.all.iter().filter(|press| press.doubt() <= 1.5 * usual + 0.2).collect()
+        let usual = quantile(self.all.iter().map(Press::uncertainty), 0.5);
+        self.all.iter().filter(|press| press.uncertainty() <= 1.5 * usual + 0.2).collect()
     }
 
     fn unclamped_mean(&self) -> Interval {

@@ -60,7 +60,8 @@ fn gaps(edges: &[f64], window: f64, period: f64, shortest_pulse: f64) -> Gaps {
 /// The longest run of cycles of about the usual length. A pair of lost edges makes one cycle twice as long.
 fn regular_stretch(edges: &[f64]) -> &[f64] {
     let (periods, longest) = periods(edges);
-    let (mut best, mut start) = (0..0, 0);
+    let mut best = 0..0;
+    let mut start = 0;
     for (at, period) in periods.iter().enumerate() {
         if *period > longest {
             start = at + 1;
@@ -79,12 +80,13 @@ pub fn analyse(trace: &Trace, window: Duration) -> Option<Pwm> {
     let cycles = seconds.len().checked_sub(1).map(|edges| edges / 2).filter(|cycles| *cycles > 0)?;
     let whole = seconds[2 * cycles] - seconds[0];
     let high: f64 = seconds.chunks_exact(2).take(cycles).map(|pulse| pulse[1] - pulse[0]).sum();
-    let (doubt, count) = (2.0 * trace.resolution.as_secs_f64(), cycles as f64);
-    (whole > doubt).then(|| Pwm {
-        frequency: Interval::between(count / (whole + doubt), count / (whole - doubt)),
+    let uncertainty = 2.0 * trace.resolution.as_secs_f64();
+    let count = cycles as f64;
+    (whole > uncertainty).then(|| Pwm {
+        frequency: Interval::between(count / (whole + uncertainty), count / (whole - uncertainty)),
         duty: Interval::between(
-            100.0 * (high - count * doubt) / (whole + doubt),
-            100.0 * (high + count * doubt) / (whole - doubt),
+            100.0 * (high - count * uncertainty) / (whole + uncertainty),
+            100.0 * (high + count * uncertainty) / (whole - uncertainty),
         ),
         cycles,
         gaps: gaps(&all, window.as_secs_f64(), whole / count, high.min(whole - high) / count),

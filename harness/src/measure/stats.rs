@@ -16,7 +16,8 @@ pub fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
 pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> f64 {
     let mut sorted = Vec::from_iter(values);
     sorted.sort_by(f64::total_cmp);
-    sorted.get(((sorted.len() as f64 * share).ceil() as usize).saturating_sub(1)).copied().unwrap_or(f64::NAN)
+    let rank = (sorted.len() as f64 * share).ceil() as usize;
+    sorted.get(rank.saturating_sub(1)).copied().unwrap_or(f64::NAN)
 }
 
 /// Each sample's truth lies in its interval, so the true quantile lies between those of the two ends.
@@ -38,8 +39,9 @@ pub fn true_quantile(samples: &[Interval], share: f64) -> Interval {
         return Interval { value, low, high };
     }
     // So few may all lie on one side of it. Their spread is then the only guide to how far.
-    let spread = (quantile_of(samples, 1.0).low - quantile_of(samples, 0.0).low)
-        .min(quantile_of(samples, 1.0).high - quantile_of(samples, 0.0).high);
+    let least = quantile_of(samples, 0.0);
+    let most = quantile_of(samples, 1.0);
+    let spread = (most.low - least.low).min(most.high - least.high);
     Interval { value, low: (low - spread).max(0.0), high: high + spread }
 }
 
@@ -49,7 +51,8 @@ pub fn margin_of_mean(values: &[f64], least_deviation: f64) -> f64 {
     if values.len() < 3 {
         return f64::INFINITY;
     }
-    let (centre, freedom) = (mean(values.iter().copied()), values.len() as f64 - 1.0);
+    let centre = mean(values.iter().copied());
+    let freedom = values.len() as f64 - 1.0;
     let deviation = (values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / freedom).sqrt();
     // Student's t, from its series in 1 ÷ freedom.
     let terms = [
@@ -75,12 +78,13 @@ pub fn error_rate(errors: usize, trials: usize) -> Interval {
     if trials == 0 {
         return Interval::between(0.0, 100.0);
     }
-    let (n, share) = (trials as f64, errors as f64 / trials as f64);
+    let n = trials as f64;
+    let share = errors as f64 / trials as f64;
     if errors == 0 {
         return Interval { value: 0.0, low: 0.0, high: 100.0 * (1.0 - 0.05f64.powf(1.0 / n)) };
     }
-    let (shift, spread) =
-        (Z_RATE.powi(2) / (2.0 * n), Z_RATE * (share * (1.0 - share) / n + (Z_RATE / (2.0 * n)).powi(2)).sqrt());
+    let shift = Z_RATE.powi(2) / (2.0 * n);
+    let spread = Z_RATE * (share * (1.0 - share) / n + (Z_RATE / (2.0 * n)).powi(2)).sqrt();
     let end = |sign: f64| 100.0 * (share + shift + sign * spread) / (1.0 + 2.0 * shift);
     Interval { value: 100.0 * share, low: end(-1.0), high: end(1.0).max(100.0 * share) }
 }
@@ -115,7 +119,8 @@ fn line_within(points: &[(f64, Interval)]) -> Option<(Interval, Interval)> {
         Interval::around(value, points.iter().map(|(x, y)| weight(*x).abs() * y.width() / 2.0).sum())
     };
     let of_slope = |x: f64| (x - centre) / spread;
-    (spread > 0.0).then(|| (weighted(&of_slope), weighted(&|x| 1.0 / points.len() as f64 - centre * of_slope(x))))
+    let of_offset = |x: f64| 1.0 / points.len() as f64 - centre * of_slope(x);
+    (spread > 0.0).then(|| (weighted(&of_slope), weighted(&of_offset)))
 }
 
 #[cfg(test)]

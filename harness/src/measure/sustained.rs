@@ -108,7 +108,8 @@ pub fn confirm<E>(
     short: Threshold,
     ceiling: Duration,
 ) -> Result<Threshold, E> {
-    let (Some(start), Some(short_high)) = (short.works_at, short.high) else { return Ok(short) };
+    let Some(start) = short.works_at else { return Ok(short) };
+    let Some(short_high) = short.high else { return Ok(short) };
     let mut found = Threshold { high: None, works_at: None, ..short };
     let mut fails_at = None;
     let mut target = start;

@@ -97,9 +97,8 @@ impl<E, F: FnMut(Duration) -> Result<Trial, E>> Prober<F> {
         let achieved = Bracket::at(target);
         let mut level =
             Level { target, achieved, kept: 0, errors: 0, discarded: 0, failed_at: Duration::ZERO, is_complete: false };
-        while level.kept < wanted
-            && level.discarded < ATTEMPTS_PER_TRIAL * (level.kept + PILOT_TRIALS).min(wanted.max(PILOT_TRIALS))
-        {
+        let most_discarded = |kept: usize| ATTEMPTS_PER_TRIAL * (kept + PILOT_TRIALS).min(wanted.max(PILOT_TRIALS));
+        while level.kept < wanted && level.discarded < most_discarded(level.kept) {
             let Trial { achieved, worked } = (self.try_at)(target)?;
             if worked && achieved.latest > target.max(self.floor) + self.slack {
                 level.discarded += 1;

@@ -62,7 +62,8 @@ impl TryFrom<String> for FirmwareRange {
     type Error = String;
 
     fn try_from(written: String) -> Result<Self, String> {
-        let (mut low, mut high) = (0, i16::from(u8::MAX));
+        let mut low = 0;
+        let mut high = i16::from(u8::MAX);
         for part in written.split(',').map(str::trim) {
             let revision = part.trim_start_matches(['<', '>', '=']);
             let byte = i16::from(revision.parse::<Firmware>()?.0);
@@ -71,7 +72,10 @@ impl TryFrom<String> for FirmwareRange {
                 ">" => low = low.max(byte + 1),
                 "<=" => high = high.min(byte),
                 "<" => high = high.min(byte - 1),
-                "" | "=" | "==" => (low, high) = (low.max(byte), high.min(byte)),
+                "" | "=" | "==" => {
+                    low = low.max(byte);
+                    high = high.min(byte);
+                }
                 other => return Err(format!("`{other}` is not a comparison; use >=, >, <=, < or =")),
             }
         }

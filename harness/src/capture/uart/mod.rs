@@ -52,7 +52,9 @@ fn fit(mut bursts: Vec<Burst>, bit: f64, resolution: f64) -> Option<Fit> {
 }
 
 pub fn decode(capture: Capture, channel: &str, nominal: Option<f64>) -> Result<Traffic, Flaw> {
-    let (mut first, mut receiver, mut other_rate) = (Vec::new(), None::<Receiver>, None);
+    let mut first = Vec::new();
+    let mut receiver: Option<Receiver> = None;
+    let mut other_rate = None;
     let mut begin = |edges: &[(f64, bool)]| {
         let guess = guess::guess(edges, nominal.map(f64::recip))?;
         other_rate = guess.rival.map(f64::recip);

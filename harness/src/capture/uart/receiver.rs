@@ -41,25 +41,39 @@ impl Receiver {
             timed: Vec::new(),
             misfits: Vec::new(),
         };
-        edges.iter().skip(1).for_each(|(time, high)| receiver.edge(*time, *high));
+        for (time, high) in edges.iter().skip(1) {
+            receiver.edge(*time, *high);
+        }
         receiver
     }
 
     fn note(&mut self, misfit: f64) {
-        self.misfits.extend((self.misfits.len() < TIMED_FRAMES).then_some(misfit));
+        if self.misfits.len() < TIMED_FRAMES {
+            self.misfits.push(misfit);
+        }
+    }
+
+    /// A spike or a broken frame counts as two pulses that do not fit at all.
+    fn note_glitch(&mut self) {
+        self.note(1.0);
+        self.note(1.0);
     }
 
     /// A line that is high at its `end` is taken to stay so.
     pub fn finish(&mut self, end: f64) {
-        self.held.take().into_iter().for_each(|(time, high)| self.settled(time, high));
+        if let Some((time, high)) = self.held.take() {
+            self.settled(time, high);
+        }
         self.advance(if self.is_high { end + self.bit } else { end });
     }
 
     pub fn edge(&mut self, time: f64, high: bool) {
         match self.held.take() {
-            Some((earlier, _)) if time - earlier < SLACK * self.bit => (0..2).for_each(|_| self.note(1.0)),
+            Some((earlier, _)) if time - earlier < SLACK * self.bit => self.note_glitch(),
             held => {
-                held.into_iter().for_each(|(time, high)| self.settled(time, high));
+                if let Some((time, high)) = held {
+                    self.settled(time, high);
+                }
                 self.held = Some((time, high));
             }
         }
@@ -67,7 +81,9 @@ impl Receiver {
 
     fn settled(&mut self, time: f64, high: bool) {
         self.advance(time);
-        if !self.edges.is_empty() || self.is_high && !high {
+        let is_in_frame = !self.edges.is_empty();
+        let is_fall = self.is_high && !high;
+        if is_in_frame || is_fall {
             self.edges.push((time, high));
         }
         self.is_high = high;
@@ -81,7 +97,7 @@ impl Receiver {
             self.edges.iter().rfind(|(time, _)| *time <= middle).is_some_and(|(_, high)| *high)
         };
         if time > start + 0.5 * self.bit && level(0) {
-            (0..2).for_each(|_| self.note(1.0));
+            self.note_glitch();
             self.edges.clear();
         } else if time > start + 9.5 * self.bit {
             let byte = (1..=8).rev().fold(0, |byte, bit| byte << 1 | u8::from(level(bit)));
@@ -95,7 +111,9 @@ impl Receiver {
                 let bits = (pair[1].0 - pair[0].0) / self.bit;
                 self.note(if is_broken { 1.0 } else { (bits - bits.round().max(1.0)).abs() });
             }
-            (0..2 * usize::from(is_broken)).for_each(|_| self.note(1.0));
+            if is_broken {
+                self.note_glitch();
+            }
         }
     }
 }

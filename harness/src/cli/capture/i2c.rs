@@ -61,12 +61,14 @@ fn audit(
             Exit::Passed,
         ));
     };
-    let (own, mut exit) = (i2c::Traffic { messages, ..*traffic }, Exit::Passed);
+    let own = i2c::Traffic { messages, ..*traffic };
+    let mut exit = Exit::Passed;
     let check = |((between, gaps), documented): ((&str, Vec<Gap>), Duration)| {
         let under =
             |margin: f64| Vec::from_iter(gaps.iter().filter(|(_, gap)| gap + margin < documented.as_secs_f64()));
         // Each end of a gap is known only to within a sample.
-        let (short, doubtful) = (under(own.resolution * 1.001), under(-own.resolution * 0.999));
+        let short = under(own.resolution * 1.001);
+        let doubtful = under(-own.resolution * 0.999);
         let (verdict, outcome, how) = match (short.first(), doubtful.len()) {
             (Some((at, _)), _) => {
                 ("fail", Exit::Failed, format!("{} too short, the first at {:.3} ms", short.len(), at * 1e3))
@@ -76,7 +78,8 @@ fn audit(
             (None, 0) => ("pass", Exit::Passed, "none too short".into()),
         };
         exit = exit.max(outcome);
-        let (limit, total) = (Time(documented), count(gaps.len(), "gap"));
+        let limit = Time(documented);
+        let total = count(gaps.len(), "gap");
         (
             json!({ "between": between, "documented": documented.as_secs_f64(), "too_short": short.len(), "verdict": verdict }),
             format!("{} {limit} between {between} (§{}): {total}, {how}", verdict.to_uppercase(), rules.section),
@@ -87,7 +90,8 @@ fn audit(
 }
 
 pub fn main(args: &Args) -> Result<Exit, Failure> {
-    let (model, address) = (args.reading.model()?, args.address.unwrap_or(I2cAddress::FACTORY));
+    let model = args.reading.model()?;
+    let address = args.address.unwrap_or(I2cAddress::FACTORY);
     let (traffic, (checks, exit)) = args.common.read(|capture| {
         let traffic = i2c::decode(capture, &args.scl, &args.sda)?;
         if traffic.messages.is_empty() {
@@ -113,7 +117,8 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
         }));
         let delays = Vec::from_iter(checks.into_iter().map(|(json, _)| json).filter(|json| !json.is_null()));
         let messages = Vec::from_iter(traffic.messages.iter().map(message));
-        let (clock, low) = (traffic.clock(), traffic.longest_low());
+        let clock = traffic.clock();
+        let low = traffic.longest_low();
         say(json!({ "messages": messages, "clock": clock, "longest_clock_low": low, "gaps": gaps, "delays": delays })
             .to_string());
         return Ok(exit);
@@ -136,15 +141,16 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
         "{}; addresses are 7-bit, and each byte has an ACK unless marked",
         count(traffic.messages.len(), "message")
     ));
-    traffic
-        .clock()
-        .into_iter()
-        .for_each(|it| say(Measurement::new("clock", "kHz", it.map(|hertz| hertz / 1e3), 0, "").to_string()));
+    if let Some(clock) = traffic.clock() {
+        say(Measurement::new("clock", "kHz", clock.map(|hertz| hertz / 1e3), 0, "").to_string());
+    }
     say(format!("longest clock low, by stretching or by the master's pause: {}", seconds(traffic.longest_low())));
     for (between, gaps) in gaps.iter().filter(|(_, gaps)| !gaps.is_empty()) {
         let [shortest, median, longest] = spread(gaps).map(seconds);
         say(format!("between {between}: shortest {shortest}, median {median}, longest {longest}"));
     }
-    checks.iter().for_each(|(_, text)| say(printable(text)));
+    for (_, text) in &checks {
+        say(printable(text));
+    }
     Ok(exit)
 }

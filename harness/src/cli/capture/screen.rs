@@ -66,7 +66,8 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
     let (columns, rows) = args.size;
     let seen = display.screen(columns, rows);
     let text = cells::rows(&Vec::from_iter(seen.iter().map(|cell| cell.unwrap_or(b' '))), columns);
-    let (place, control) = (display.cursor(columns, rows), display.control);
+    let place = display.cursor(columns, rows);
+    let control = display.control;
     if args.common.json {
         let cursor = json!({ "column": place.map(|it| it.0), "row": place.map(|it| it.1),
             "underline": control.map(|it| it.underline), "block": control.map(|it| it.block) });
@@ -90,7 +91,9 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
         let dots = |bits: u8| format!("{bits:05b}").replace('0', ".").replace('1', "#");
         if !written.is_empty() {
             say(across(&|code| format!("{code:<5}")));
-            (0..8).for_each(|row| say(across(&|code| display.glyphs[code][row].map_or("?????".into(), dots))));
+            for row in 0..8 {
+                say(across(&|code| display.glyphs[code][row].map_or("?????".into(), dots)));
+            }
         }
     }
     Ok(Exit::Passed)
