@@ -13,20 +13,20 @@ use std::sync::{
 /// The shell's convention for a process ended by a signal.
 const SIGNAL_EXIT_BASE: i32 = 128;
 
-type Act = dyn Fn() + Send + Sync;
+type Action = dyn Fn() + Send + Sync;
 
-static LAST_ACTS: Mutex<Vec<Weak<Act>>> = Mutex::new(Vec::new());
+static EXIT_HOOKS: Mutex<Vec<Weak<Action>>> = Mutex::new(Vec::new());
 
 /// Something quick that has to happen even when a second signal ends the process, such as letting go of a pin.
 /// It counts for as long as this value lives.
-pub struct LastAct {
-    _alive: Arc<Act>,
+pub struct ExitHook {
+    _alive: Arc<Action>,
 }
 
-impl LastAct {
+impl ExitHook {
     pub fn new(act: impl Fn() + Send + Sync + 'static) -> Self {
-        let act: Arc<Act> = Arc::new(act);
-        let mut all = LAST_ACTS.lock().unwrap_or_else(PoisonError::into_inner);
+        let act: Arc<Action> = Arc::new(act);
+        let mut all = EXIT_HOOKS.lock().unwrap_or_else(PoisonError::into_inner);
         all.retain(|earlier| earlier.strong_count() > 0);
         all.push(Arc::downgrade(&act));
         Self { _alive: act }
@@ -43,13 +43,13 @@ fn is_ignored(signal: i32) -> bool {
 }
 
 /// Where the first signal is noted, once a command has said that it will look there.
-static PATIENT: OnceLock<Interrupt> = OnceLock::new();
+static STOP_REQUEST: OnceLock<Interrupt> = OnceLock::new();
 
-fn leave(signal: i32) -> ! {
-    let acts = LAST_ACTS.lock().unwrap_or_else(PoisonError::into_inner);
+fn exit_now(signal: i32) -> ! {
+    let hooks = EXIT_HOOKS.lock().unwrap_or_else(PoisonError::into_inner);
     // Side by side, since one may have to wait for a program.
     std::thread::scope(|scope| {
-        for act in acts.iter().filter_map(Weak::upgrade) {
+        for act in hooks.iter().filter_map(Weak::upgrade) {
             let for_thread = act.clone();
             if std::thread::Builder::new().spawn_scoped(scope, move || for_thread()).is_err() {
                 act();
@@ -60,11 +60,12 @@ fn leave(signal: i32) -> ! {
 }
 
 fn handle(signal: i32) {
-    let Some(Interrupt(code)) = PATIENT.get().filter(|_| signal != SIGQUIT) else { leave(signal) };
+    let Some(Interrupt(code)) = STOP_REQUEST.get().filter(|_| signal != SIGQUIT) else { exit_now(signal) };
     let exit = (SIGNAL_EXIT_BASE + signal) as u8;
+    let is_first = code.compare_exchange(0, exit, Ordering::Relaxed, Ordering::Relaxed).is_ok();
     // A closing terminal sends more than one hang-up, and nobody is there to be impatient.
-    if code.compare_exchange(0, exit, Ordering::Relaxed, Ordering::Relaxed).is_err() && signal != SIGHUP {
-        leave(signal);
+    if !is_first && signal != SIGHUP {
+        exit_now(signal);
     }
 }
 
@@ -72,13 +73,18 @@ fn handle(signal: i32) {
 #[error("cannot catch signals: {0}")]
 pub struct CannotCatchSignals(String);
 
-/// From now on, no signal that can be caught ends the process before its last acts.
+/// From now on, no signal that can be caught ends the process before its exit hooks have run.
 pub fn watch() -> Result<(), CannotCatchSignals> {
     static WATCHER: OnceLock<Result<(), CannotCatchSignals>> = OnceLock::new();
     let start = || {
         let unless_ignored = [SIGHUP, SIGQUIT].into_iter().filter(|signal| !is_ignored(*signal));
         let mut signals = Signals::new(unless_ignored.chain([SIGINT, SIGTERM]))?;
-        std::thread::Builder::new().spawn(move || signals.forever().for_each(handle)).map(drop)
+        std::thread::Builder::new().spawn(move || {
+            for signal in signals.forever() {
+                handle(signal);
+            }
+        })?;
+        Ok(())
     };
     let refused = |error: std::io::Error| CannotCatchSignals(error.to_string());
     WATCHER.get_or_init(|| start().map_err(refused)).clone()
@@ -90,8 +96,9 @@ pub struct Interrupt(Arc<AtomicU8>);
 impl Interrupt {
     /// Makes the first signal a request to stop.
     pub fn install() -> Result<Self, CannotCatchSignals> {
-        let interrupt = PATIENT.get_or_init(Self::default).clone();
-        watch().map(|()| interrupt)
+        let interrupt = STOP_REQUEST.get_or_init(Self::default).clone();
+        watch()?;
+        Ok(interrupt)
     }
 
     /// 128 and the signal's number, once one has come.

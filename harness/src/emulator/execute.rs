@@ -19,7 +19,7 @@ const PWM_OUTPUTS: u8 = 4;
 
 /// When a setting goes to non-volatile memory.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Keep {
+enum Save {
     Never,
     IfRemembering,
     Always,
@@ -56,15 +56,17 @@ impl<'a> Execution<'a> {
     fn is_refused(&mut self, op: Op) -> bool {
         use Op::*;
         let build = self.board.build;
-        let (bits, locks) = (build.kind.lock_bits(), self.locks);
+        let bits = build.kind.lock_bits();
+        let locks = self.locks;
         let is_setting =
             matches!(op, LightOn | LightOff | Brightness { .. } | Contrast { .. } | Output(_) | StartupOutput);
         self.memory_is_locked = is_setting && locks & bits.settings != 0;
         // PK202-25 §11.3 leaves no room for the reading that only memory is locked.
         let memory_only = build.assume.setting_lock_guards_memory_only && build.kind != Kind::Pk202;
         let over_i2c = build.wiring == LinkKind::I2c;
+        let saved_lock_is_lockable = build.kind == Kind::Pk202 && build.assume.lock_stops_save_lock;
         match op {
-            Lock { save } if !(save && build.kind == Kind::Pk202 && build.assume.lock_stops_save_lock) => false,
+            Lock { save } if !(save && saved_lock_is_lockable) => false,
             _ if locks & bits.commands != 0 => true,
             Address => locks & bits.speed != 0,
             BaudCode if self.firmware.overridden => true,
@@ -86,9 +88,9 @@ impl<'a> Execution<'a> {
         self.firmware.deaf_until = self.now + self.took;
     }
 
-    fn set(&mut self, keep: Keep, change: impl Fn(&mut Settings)) {
+    fn set(&mut self, save: Save, change: impl Fn(&mut Settings)) {
         change(&mut self.firmware.settings);
-        if keep == Keep::Always || keep == Keep::IfRemembering && self.firmware.remember {
+        if save == Save::Always || save == Save::IfRemembering && self.firmware.remember {
             self.store(1, |memory| change(&mut memory.settings));
         }
     }
@@ -111,7 +113,8 @@ impl<'a> Execution<'a> {
             (Op::MediumDigit, &[row, column, digit]) => graphics::digit(screen, column, row, 2, digit),
             (Op::LargeDigit, &[column, digit]) => graphics::digit(screen, column, 1, 4, digit),
             (Op::HorizontalBar, &[column, row, direction, length]) => {
-                graphics::horizontal_bar(screen, column, row, direction != 0, length);
+                let direction = if direction == 0 { graphics::Direction::Right } else { graphics::Direction::Left };
+                graphics::horizontal_bar(screen, column, row, direction, length);
             }
             (Op::VerticalBar, &[column, length]) => graphics::vertical_bar(screen, build.kind, column, length),
             _ => {}
@@ -119,7 +122,7 @@ impl<'a> Execution<'a> {
     }
 
     fn change_setting(&mut self, op: Op, args: &[u8]) {
-        use Keep::*;
+        use Save::*;
         let kind = self.board.build.kind;
         // The USB manual marks fewer commands as remembered than the others do, and one more.
         let (except_usb, only_usb) = if kind == Kind::Usb { (Never, IfRemembering) } else { (IfRemembering, Never) };
@@ -164,16 +167,16 @@ impl<'a> Execution<'a> {
     fn change_port(&mut self, op: Op, args: &[u8]) {
         let build = self.board.build;
         match (op, args) {
-            (Op::Address, &[address]) => self.set(Keep::Always, |it| it.address = address & !1),
+            (Op::Address, &[address]) => self.set(Save::Always, |it| it.address = address & !1),
             (Op::BaudCode, &[code]) => {
-                self.set(Keep::Always, |it| it.cycles_per_bit = memory::cycles_for_code(build, code))
+                self.set(Save::Always, |it| it.cycles_per_bit = memory::cycles_for_code(build, code))
             }
             (Op::BaudDivisor, &[low, high]) => {
-                self.set(Keep::Always, |it| {
+                self.set(Save::Always, |it| {
                     it.cycles_per_bit = memory::cycles_for_divisor(u16::from_le_bytes([low, high]))
                 });
             }
-            (Op::Route, &[to]) => self.set(Keep::IfRemembering, |it| it.replies_to_serial = to != 0),
+            (Op::Route, &[to]) => self.set(Save::IfRemembering, |it| it.replies_to_serial = to != 0),
             (Op::FlowOn, &[full, empty]) => {
                 self.firmware.flow =
                     Some(FlowControl { full: full.into(), empty: empty.into(), host_is_stopped: false });
@@ -185,7 +188,8 @@ impl<'a> Execution<'a> {
 
     /// The commands that change memory and leave the running state alone.
     fn save(&mut self, op: Op, args: &[u8]) {
-        let (kind, length) = (self.board.build.kind, args.len() as u32);
+        let kind = self.board.build.kind;
+        let length = args.len() as u32;
         match (op, args) {
             (Op::Startup, _) => {
                 let mut screens = args.chunks(kind.size().0 * kind.size().1);
@@ -239,14 +243,10 @@ impl<'a> Execution<'a> {
         let drive = Waveform::of(settings.outputs[usize::from(fan - 1)], settings.pwm_base);
         let mut period = if self.board.build.fans_attached { drive.fan_period() } else { u16::MAX };
         // Readings less than two seconds apart "can become very erratic" (LK204-24-USB §5.2.4).
-        if self
-            .firmware
-            .last_fan_reading
-            .replace(self.now)
-            .is_some_and(|last| self.now - last < self.board.build.figures.fan_reading_interval)
-        {
+        let previous = self.firmware.last_fan_reading.replace(self.now);
+        if previous.is_some_and(|last| self.now - last < self.board.build.figures.fan_reading_interval) {
             period = self.now.subsec_micros() as u16;
         }
-        one_wire::packet(FAN_PACKET, false, &[&[fan][..], &period.to_be_bytes()].concat())
+        one_wire::packet(FAN_PACKET, &[&[fan][..], &period.to_be_bytes()].concat())
     }
 }

@@ -57,8 +57,16 @@ pub struct Firmware {
     pub symptoms: Symptoms,
 }
 
+/// Whether the manual-override jumper is on at power-up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BootMode {
+    Normal,
+    Overridden,
+}
+
 impl Firmware {
-    pub fn boot(now: Duration, build: &Build, memory: &Memory, overridden: bool) -> Self {
+    pub fn boot(now: Duration, build: &Build, memory: &Memory, mode: BootMode) -> Self {
+        let overridden = mode == BootMode::Overridden;
         let mut firmware = Self {
             settings: if overridden { memory.settings.overridden(build) } else { memory.settings.clone() },
             remember: false,
@@ -121,11 +129,10 @@ impl Firmware {
     }
 
     pub fn next_due(&self) -> Option<Duration> {
-        [self.work_due(), self.keypad.next_due(), self.symptoms.next_babble]
-            .into_iter()
-            .flatten()
-            .min()
-            .filter(|_| !self.symptoms.hung)
+        if self.symptoms.hung {
+            return None;
+        }
+        [self.work_due(), self.keypad.next_due(), self.symptoms.next_babble].into_iter().flatten().min()
     }
 
     /// Does the one thing that is due at `now`.
@@ -139,7 +146,9 @@ impl Firmware {
             let reply = std::mem::take(&mut self.reply);
             self.send(&reply, board.build);
         } else if let Some(byte) = self.input.pop_front() {
-            if let Some(flow) = self.flow.as_mut().filter(|flow| flow.host_is_stopped && self.input.len() <= flow.empty)
+            if let Some(flow) = &mut self.flow
+                && flow.host_is_stopped
+                && self.input.len() <= flow.empty
             {
                 flow.host_is_stopped = false;
                 self.outgoing.extend(board.build.figures.buffer_empty);
@@ -166,7 +175,8 @@ impl Firmware {
 
     fn parse(&mut self, now: Duration, byte: u8, board: Board<'_>) {
         let Some(mut command) = self.command.take() else {
-            let (build, faults) = (board.build, &board.build.faults);
+            let build = board.build;
+            let faults = &board.build.faults;
             if byte == PREFIX {
                 self.command = Some(Vec::new());
             } else if faults.locks(self.settings.lock, build) & build.kind.lock_bits().display == 0
@@ -177,7 +187,8 @@ impl Firmware {
             return;
         };
         command.push(byte);
-        let (opcode, faults) = (command[0], &board.build.faults);
+        let opcode = command[0];
+        let faults = &board.build.faults;
         // An opcode that the model lacks is dropped, and whatever follows it is text.
         let Some((op, documented)) = decode(board.build, opcode, &command[1..]) else { return };
         if command.len() <= faults.arity(opcode, documented) {

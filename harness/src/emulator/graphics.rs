@@ -30,7 +30,8 @@ pub fn glyphs(set: GlyphSet) -> Glyphs {
 }
 
 fn in_stroke(id: usize, row: usize, thickness: usize) -> bool {
-    let (top, bottom) = (row < thickness, row >= 8 - thickness);
+    let top = row < thickness;
+    let bottom = row >= 8 - thickness;
     match id as u8 {
         TOP_STROKE => top,
         BOTTOM_STROKE => bottom,
@@ -43,8 +44,16 @@ fn from_zero(position: u8) -> usize {
     usize::from(position.max(1)) - 1
 }
 
+/// The way that a horizontal bar grows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    Left,
+    Right,
+}
+
 /// Draws to the edge of the screen, so that a shorter bar erases a longer one.
-pub fn horizontal_bar(screen: &mut Screen, column: u8, row: u8, leftward: bool, length: u8) {
+pub fn horizontal_bar(screen: &mut Screen, column: u8, row: u8, direction: Direction, length: u8) {
+    let leftward = direction == Direction::Left;
     let start = from_zero(column);
     let cells = if leftward { start + 1 } else { screen.columns.saturating_sub(start) };
     for offset in 0..cells {
@@ -78,7 +87,9 @@ pub fn digit(screen: &mut Screen, column: u8, row: u8, height: usize, value: u8)
         std::array::from_fn(|bit| segments >> bit & 1 == 1);
     for y in 0..height {
         let (left, right) = if y < height / 2 { (upper_left, upper_right) } else { (lower_left, lower_right) };
-        let stroke = match (y == 0 && top, y + 1 == height / 2 && middle || y + 1 == height && bottom) {
+        let has_top_stroke = y == 0 && top;
+        let has_bottom_stroke = (y + 1 == height / 2 && middle) || (y + 1 == height && bottom);
+        let stroke = match (has_top_stroke, has_bottom_stroke) {
             (true, true) => BOTH_STROKES,
             (true, false) => TOP_STROKE,
             (false, true) => BOTTOM_STROKE,

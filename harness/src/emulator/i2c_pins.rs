@@ -52,7 +52,9 @@ impl I2cPins {
         self.master_pulls_sda = low;
         if !self.clock_is_low && self.sda_level() != before {
             module.i2c_stop(now);
-            (self.phase, self.clocks, self.started) = (if before { Phase::Address } else { Phase::Idle }, 0, now);
+            self.phase = if before { Phase::Address } else { Phase::Idle };
+            self.clocks = 0;
+            self.started = now;
         }
     }
 
@@ -70,7 +72,9 @@ impl I2cPins {
     /// Acts on a rise of SCL that has happened by `now`, and on a loss of power.
     fn follow_clock(&mut self, module: &Module, now: Duration) {
         if module.firmware.is_none() {
-            (self.phase, self.pulls_sda, self.holds_scl_until) = (Phase::Idle, false, self.holds_scl_until.min(now));
+            self.phase = Phase::Idle;
+            self.pulls_sda = false;
+            self.holds_scl_until = self.holds_scl_until.min(now);
         }
         if !self.clock_is_low || self.master_pulls_scl || now < self.holds_scl_until {
             return;
@@ -92,7 +96,8 @@ impl I2cPins {
         if self.clocks == 0 {
             self.byte_started = rise;
         }
-        (self.clocks, self.last_rise) = (self.clocks + 1, rise);
+        self.clocks += 1;
+        self.last_rise = rise;
     }
 
     fn fall(&mut self, module: &mut Module, now: Duration) {

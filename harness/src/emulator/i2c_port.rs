@@ -26,16 +26,22 @@ fn too_soon(last: Option<Duration>, now: Duration, needed: Duration) -> bool {
 impl I2cPort {
     /// A START at `start`, then this address byte. True for an ACK.
     pub fn address(&mut self, start: Duration, byte: u8, firmware: &Firmware, build: &Build) -> bool {
-        (self.reading, self.addressed, self.overrun, self.last_byte) = (byte & 1 == 1, false, false, None);
+        self.reading = byte & 1 == 1;
+        self.addressed = false;
+        self.overrun = false;
+        self.last_byte = None;
         self.unstored = 0;
         self.bytes_read = 0;
         let is_own = (byte ^ firmware.settings.address) & build.figures.address_mask == 0;
-        if !if byte & !1 == 0 { build.figures.answers_general_call } else { is_own } {
+        let is_general_call = byte & !1 == 0;
+        let answers = if is_general_call { build.figures.answers_general_call } else { is_own };
+        if !answers {
             return false;
         }
-        self.addressed = !(start < firmware.deaf_until && !build.figures.acks_while_storing
-            || too_soon(self.last_stop, start, build.assume.i2c_transaction_gap.0)
-            || self.reading && too_soon(self.last_read, start, build.assume.i2c_read_gap.0));
+        let is_busy = start < firmware.deaf_until && !build.figures.acks_while_storing;
+        let is_early = too_soon(self.last_stop, start, build.assume.i2c_transaction_gap.0);
+        let is_early_read = self.reading && too_soon(self.last_read, start, build.assume.i2c_read_gap.0);
+        self.addressed = !(is_busy || is_early || is_early_read);
         self.refusals += u64::from(!self.addressed);
         self.addressed
     }
@@ -59,7 +65,9 @@ impl I2cPort {
     }
 
     pub fn byte_ends(&mut self, now: Duration) {
-        self.last_byte = self.last_byte.map(|_| now);
+        if self.last_byte.is_some() {
+            self.last_byte = Some(now);
+        }
     }
 
     pub fn read(&mut self, firmware: &mut Firmware, build: &Build) -> u8 {

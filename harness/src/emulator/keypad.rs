@@ -69,10 +69,10 @@ impl Keypad {
         self.buffer.push_back(code);
         if self.buffer.len() > build.figures.buffered_keys {
             if build.assume.full_key_buffer_drops_oldest {
-                self.buffer.pop_front()
+                self.buffer.pop_front();
             } else {
-                self.buffer.pop_back()
-            };
+                self.buffer.pop_back();
+            }
         }
     }
 

@@ -4,7 +4,7 @@ use super::{
     Assumptions, Fault, Kind,
     fault::Faults,
     figures::Figures,
-    firmware::{Board, Firmware},
+    firmware::{Board, BootMode, Firmware},
     graphics::Glyphs,
     i2c_port::I2cPort,
     memory::Memory,
@@ -88,7 +88,7 @@ impl Build {
 
 /// What someone in front of the display could see.
 #[derive(Clone, Debug)]
-pub struct Glass {
+pub struct Appearance {
     pub screen: Screen,
     pub glyphs: Glyphs,
     pub underline: bool,
@@ -115,7 +115,7 @@ impl Module {
     /// A new unit that has finished booting at time zero.
     pub fn new(build: Build) -> Self {
         let memory = Memory::factory(&build);
-        let mut firmware = Firmware::boot(Duration::ZERO, &build, &memory, false);
+        let mut firmware = Firmware::boot(Duration::ZERO, &build, &memory, BootMode::Normal);
         firmware.deaf_until = Duration::ZERO;
         Self {
             sensors: one_wire::Bus::with_sensors(build.sensors),
@@ -179,7 +179,9 @@ impl Module {
     pub fn serial_in(&mut self, now: Duration, bytes: &[u8], host_rate: f64) {
         self.advance(now);
         if self.build.wiring == LinkKind::Serial {
-            bytes.iter().for_each(|byte| self.from_host.send(now, *byte, host_rate));
+            for byte in bytes {
+                self.from_host.send(now, *byte, host_rate);
+            }
         }
     }
 
@@ -243,13 +245,19 @@ impl Module {
         self.i2c.stop(now);
     }
 
+    pub fn power_cycle(&mut self, now: Duration) {
+        self.set_power(now, false);
+        self.set_power(now, true);
+    }
+
     pub fn set_power(&mut self, now: Duration, on: bool) {
         self.advance(now);
         if !on {
             self.firmware = None;
             self.to_host.cut(now);
         } else if self.firmware.is_none() {
-            let firmware = Firmware::boot(now, &self.build, &self.memory, self.jumper);
+            let mode = if self.jumper { BootMode::Overridden } else { BootMode::Normal };
+            let firmware = Firmware::boot(now, &self.build, &self.memory, mode);
             self.ready_at = firmware.deaf_until;
             self.firmware = Some(firmware);
         }
@@ -274,7 +282,7 @@ impl Module {
         self.advance(now);
         let (rows, columns) = self.build.kind.keypad();
         let exists = (1..=rows).contains(&row) && (1..=columns).contains(&column);
-        if let Some(firmware) = self.firmware.as_mut().filter(|_| exists) {
+        if exists && let Some(firmware) = &mut self.firmware {
             let assume = &self.build.assume;
             let debounce = assume.debounce_offset.0 + assume.debounce_step.0 * firmware.settings.debounce.into();
             firmware.keypad.set_contact(now, (row - 1) * columns + column - 1, closed, debounce);
@@ -292,16 +300,25 @@ impl Module {
         Some(Waveform::of(if self.build.kind == Kind::Lcd0821 { !value } else { value }, settings.pwm_base))
     }
 
-    pub(super) fn glass(&mut self, now: Duration) -> Glass {
+    pub(super) fn appearance(&mut self, now: Duration) -> Appearance {
         self.advance(now);
         let Some(Firmware { screen, glyphs, settings, light_timer_from, .. }) = &self.firmware else {
-            let (screen, glyphs) = (Screen::showing(self.build.kind, &[]), Glyphs::default());
-            return Glass { screen, glyphs, underline: false, block: false, lit: false, brightness: 0, contrast: 0 };
+            let screen = Screen::showing(self.build.kind, &[]);
+            let glyphs = Glyphs::default();
+            return Appearance {
+                screen,
+                glyphs,
+                underline: false,
+                block: false,
+                lit: false,
+                brightness: 0,
+                contrast: 0,
+            };
         };
         // The minutes of FE 42 are how long the light stays on in the USB manual, and a delay in the other four.
         let stays_on = self.build.kind == Kind::Usb || self.build.assume.other_timer_meaning;
         let running = |minutes: u8| now < *light_timer_from + self.build.figures.minute * minutes.into();
-        Glass {
+        Appearance {
             screen: screen.clone(),
             glyphs: *glyphs,
             underline: settings.underline,

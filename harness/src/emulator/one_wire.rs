@@ -15,8 +15,15 @@ const CHECK_CRC: u8 = 1 << 1;
 const ADD_CRC: u8 = 1 << 3;
 
 /// A display return packet (LK204-24-USB §5.1).
-pub fn packet(kind: u8, continued: bool, data: &[u8]) -> Vec<u8> {
-    [&[0x23, 0x2A, data.len() as u8 | u8::from(continued) << 7, kind], data].concat()
+pub fn packet(kind: u8, data: &[u8]) -> Vec<u8> {
+    [&[0x23, 0x2A, data.len() as u8, kind], data].concat()
+}
+
+/// A packet whose size byte says that another follows.
+fn continued_packet(kind: u8, data: &[u8]) -> Vec<u8> {
+    let mut bytes = packet(kind, data);
+    bytes[2] |= 0x80;
+    bytes
 }
 
 #[derive(Clone, Debug)]
@@ -86,27 +93,25 @@ impl Bus {
     /// The reply to FE C8 and these bytes.
     pub fn command(&mut self, args: &[u8], assume: &Assumptions) -> Vec<u8> {
         match *args {
-            [1 | 2, ..] if self.sensors.is_empty() => packet(PACKET_TYPE, false, &[NO_DEVICES]),
+            [1 | 2, ..] if self.sensors.is_empty() => packet(PACKET_TYPE, &[NO_DEVICES]),
             [1, flags, _, receive_bits, ref data @ ..] => {
                 let reply = self.transaction(flags, data, receive_bits);
-                packet(
-                    PACKET_TYPE,
-                    false,
-                    &reply[usize::from(assume.one_wire_data_alone && flags & CHECK_CRC == 0 && reply.len() > 1)..],
-                )
+                let omits_error_code = assume.one_wire_data_alone && flags & CHECK_CRC == 0 && reply.len() > 1;
+                packet(PACKET_TYPE, if omits_error_code { &reply[1..] } else { &reply })
             }
-            [2] => self.search(assume.one_wire_reversed),
-            _ => packet(PACKET_TYPE, false, &[UNKNOWN_COMMAND]),
+            [2] => self.search(assume),
+            _ => packet(PACKET_TYPE, &[UNKNOWN_COMMAND]),
         }
     }
 
-    fn search(&self, reversed: bool) -> Vec<u8> {
+    fn search(&self, assume: &Assumptions) -> Vec<u8> {
         let packets = self.sensors.iter().enumerate().map(|(index, sensor)| {
             let mut data = [&[SUCCESS][..], &sensor.address, &[CRC.checksum(&sensor.address)]].concat();
-            if reversed {
+            if assume.one_wire_reversed {
                 data[1..9].reverse();
             }
-            packet(PACKET_TYPE, index + 1 < self.sensors.len(), &data)
+            let is_last = index + 1 == self.sensors.len();
+            if is_last { packet(PACKET_TYPE, &data) } else { continued_packet(PACKET_TYPE, &data) }
         });
         packets.flatten().collect()
     }
@@ -116,9 +121,12 @@ impl Bus {
         let added = (flags & ADD_CRC != 0).then(|| CRC.checksum(data));
         for sensor in &mut self.sensors {
             if flags & RESET_FIRST != 0 {
-                (sensor.heard, sensor.answered) = (Vec::new(), 0);
+                sensor.heard = Vec::new();
+                sensor.answered = 0;
             }
-            data.iter().copied().chain(added).for_each(|byte| sensor.hear(byte));
+            for byte in data.iter().copied().chain(added) {
+                sensor.hear(byte);
+            }
         }
         let mut reply = vec![SUCCESS];
         for _ in 0..receive_bits.div_ceil(8) {

@@ -73,7 +73,8 @@ pub fn decode(build: &Build, opcode: u8, args: &[u8]) -> Option<(Op, usize)> {
     use Kind::*;
     use Op::*;
     let kind = build.kind;
-    let (later, keypad) = (kind.is_later_family(), kind.keypad().0 > 0);
+    let later = kind.is_later_family();
+    let keypad = kind.keypad().0 > 0;
     Some(match (opcode, kind) {
         (0x34, _) if build.assume.earlier_command_set => (WriteSerialNumber, 2),
         (0x35, _) if build.assume.earlier_command_set => (ReadSerialNumber, 0),

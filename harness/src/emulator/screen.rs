@@ -31,7 +31,8 @@ impl Screen {
     }
 
     pub fn home(&mut self) {
-        (self.column, self.row) = (0, 0);
+        self.column = 0;
+        self.row = 0;
     }
 
     pub fn clear(&mut self, build: &Build) {
@@ -44,7 +45,8 @@ impl Screen {
 
     /// Takes FE 47's arguments, which count from 1. A column past the end means the start of the next row (§5.8).
     pub fn go_to(&mut self, column: u8, row: u8) {
-        let (column, row) = (usize::from(column.max(1)) - 1, usize::from(row.max(1)) - 1);
+        let column = usize::from(column.max(1)) - 1;
+        let row = usize::from(row.max(1)) - 1;
         let past_the_end = column >= self.columns;
         self.column = if past_the_end { 0 } else { column };
         self.row = (row + usize::from(past_the_end)) % self.rows;
@@ -55,7 +57,8 @@ impl Screen {
         let cells = self.cells.len() as isize;
         let target = (self.row * self.columns + self.column) as isize + by;
         let target = if wrap { target.rem_euclid(cells) } else { target.clamp(0, cells - 1) } as usize;
-        (self.column, self.row) = (target % self.columns, target / self.columns);
+        self.column = target % self.columns;
+        self.row = target / self.columns;
     }
 
     pub fn write(&mut self, byte: u8, settings: &Settings, build: &Build) {
@@ -102,7 +105,8 @@ impl Screen {
             self.column = 0;
             self.next_row(settings.scroll);
         } else if kind.is_later_family() {
-            (self.column, self.row) = (0, ROW_AFTER[self.row]);
+            self.column = 0;
+            self.row = ROW_AFTER[self.row];
         }
     }
 

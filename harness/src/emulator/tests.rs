@@ -52,7 +52,7 @@ impl Desk {
     }
 
     fn rows(&mut self) -> Vec<String> {
-        let screen = self.module.glass(self.now).screen;
+        let screen = self.module.appearance(self.now).screen;
         screen.cells.chunks(screen.columns).map(|row| String::from_utf8_lossy(row).trim_end().to_owned()).collect()
     }
 }
@@ -81,8 +81,8 @@ fn a_setting_outlasts_the_power_only_under_remember() {
     desk.send("FE 50 10 FE 93 01 FE 99 20");
     desk.cycle_power();
     desk.send("FE 4A");
-    let glass = desk.module.glass(desk.now);
-    assert_eq!((glass.contrast, glass.brightness, desk.module.memory.writes), (128, 0x20, 1));
+    let appearance = desk.module.appearance(desk.now);
+    assert_eq!((appearance.contrast, appearance.brightness, desk.module.memory.writes), (128, 0x20, 1));
 }
 
 #[test]
@@ -212,7 +212,7 @@ proptest! {
             module.i2c_stop(now);
             module.set_key(now, byte >> 4, byte & 7, byte & 8 == 0);
             module.output(now, byte % 9);
-            prop_assert_eq!(module.glass(now).screen.cells.len(), kind.size().0 * kind.size().1);
+            prop_assert_eq!(module.appearance(now).screen.cells.len(), kind.size().0 * kind.size().1);
         }
     }
 

@@ -124,7 +124,9 @@ mod tests {
 
     fn heard(bytes: &[u8], sent_at: f64, read_at: f64) -> Vec<u8> {
         let mut line = Line::sampled_at(0.5);
-        bytes.iter().for_each(|byte| line.send(Duration::ZERO, *byte, sent_at));
+        for byte in bytes {
+            line.send(Duration::ZERO, *byte, sent_at);
+        }
         std::iter::from_fn(|| line.receive(Duration::MAX, read_at)).map(|(_, byte)| byte).collect()
     }
 

@@ -21,7 +21,7 @@ use std::{
 
 /// Samples take this long to come through the device's and the USB's buffers.
 const FLUSH_TIME: Duration = ms(100);
-const LOOK_EVERY: Duration = ms(5);
+const POLL_PERIOD: Duration = ms(5);
 
 /// What the analyser is, and which channel is on which signal.
 #[derive(Clone, Debug)]
@@ -42,7 +42,8 @@ impl Probes {
     }
 
     fn words(&self) -> Vec<String> {
-        let (rate, channels) = (format!("samplerate={}", self.sample_rate), self.channels().join(","));
+        let rate = format!("samplerate={}", self.sample_rate);
+        let channels = self.channels().join(",");
         let options = ["--driver", &self.driver, "--config", &rate, "--channels", &channels];
         let options = options.into_iter().chain(["--continuous", "--output-format", "vcd"]).map(String::from);
         self.program.words.iter().cloned().chain(options).collect()
@@ -78,7 +79,8 @@ fn start_of(file: &File) -> String {
 
 impl Recording {
     fn spawn(words: &[String]) -> io::Result<Self> {
-        let (output, errors) = (tempfile::tempfile()?, tempfile::tempfile()?);
+        let output = tempfile::tempfile()?;
+        let errors = tempfile::tempfile()?;
         let mut command = Command::new(&words[0]);
         command.args(&words[1..]).stdin(Stdio::piped()).stdout(output.try_clone()?).stderr(errors.try_clone()?);
         // Left alone it would record until the disk was full.
@@ -94,12 +96,12 @@ impl Recording {
     fn within(&mut self, time: Duration, condition: impl Fn(&mut Self) -> bool) -> bool {
         let give_up = Instant::now() + time;
         while !condition(self) && Instant::now() < give_up {
-            std::thread::sleep(LOOK_EVERY);
+            std::thread::sleep(POLL_PERIOD);
         }
         condition(self)
     }
 
-    fn last_words(&self) -> String {
+    fn last_error_line(&self) -> String {
         start_of(&self.errors).trim().lines().last().map(|line| format!(": {line}")).unwrap_or_default()
     }
 }
@@ -132,14 +134,15 @@ impl Analyser {
         if self.recording.is_some() {
             self.stop()?;
         }
-        let (probes, timeout) = (&self.probes, self.probes.program.timeout);
+        let probes = &self.probes;
+        let timeout = self.probes.program.timeout;
         let mut recording =
             Recording::spawn(&probes.words()).map_err(|error| probes.failed(format!("could not run: {error}")))?;
         // sigrok-cli writes the header with the first samples.
         let is_up = recording.within(timeout, |it| it.has_ended() || start_of(&it.output).contains("$enddefinitions"));
         if !is_up || recording.has_ended() {
             let what = if is_up { "ended at once".into() } else { format!("gave nothing within {}", Time(timeout)) };
-            return Err(probes.failed(what + &recording.last_words()));
+            return Err(probes.failed(what + &recording.last_error_line()));
         }
         self.recording = Some(recording);
         Ok(())
@@ -151,13 +154,13 @@ impl Analyser {
         std::thread::sleep(FLUSH_TIME);
         // A device that cannot keep up ends the recording, with part of the step unseen.
         if recording.has_ended() {
-            return Err(probes.failed(format!("stopped early{}", recording.last_words())));
+            return Err(probes.failed(format!("stopped early{}", recording.last_error_line())));
         }
         // Any key ends a continuous recording.
         let asked = recording.child.stdin.as_mut().is_some_and(|keys| keys.write_all(b"\n").is_ok());
         let ended = asked && recording.within(probes.program.timeout, Recording::has_ended);
         if !ended || !recording.child.wait().is_ok_and(|status| status.success()) {
-            return Err(probes.failed(format!("did not stop cleanly{}", recording.last_words())));
+            return Err(probes.failed(format!("did not stop cleanly{}", recording.last_error_line())));
         }
         if let Some((bus, display)) = probes.display.as_ref().zip(self.display.as_mut()) {
             decoded(probes, &recording.output, |capture| display.follow(capture, bus))?;
@@ -167,22 +170,28 @@ impl Analyser {
 
     /// Stops, and forgets the display, which may now change unseen.
     pub fn rest(&mut self) {
-        (self.recording, self.display) = (None, None);
+        self.recording = None;
+        self.display = None;
     }
 
     /// Ends a recording, and starts the next if the display is being followed.
     fn take(&mut self) -> Result<File, RigError> {
         let file = self.stop()?;
-        if self.display.is_some() { self.start().map(|()| file) } else { Ok(file) }
+        if self.display.is_some() {
+            self.start()?;
+        }
+        Ok(file)
     }
 
     pub fn uart(&mut self, nominal: Baud) -> Result<uart::Traffic, RigError> {
-        let (file, channel) = (self.take()?, self.probes.tx.clone().unwrap_or_default());
+        let file = self.take()?;
+        let channel = self.probes.tx.clone().unwrap_or_default();
         decoded(&self.probes, &file, |capture| uart::decode(capture, &channel, Some(nominal.as_f64())))
     }
 
     pub fn i2c(&mut self) -> Result<i2c::Traffic, RigError> {
-        let (file, [scl, sda]) = (self.take()?, self.probes.i2c.clone().unwrap_or_default());
+        let file = self.take()?;
+        let [scl, sda] = self.probes.i2c.clone().unwrap_or_default();
         decoded(&self.probes, &file, |capture| i2c::decode(capture, &scl, &sda))
     }
 

@@ -25,14 +25,28 @@ pub enum BusLine {
     Scl,
 }
 
+/// What an open-drain pin does to its line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Drive {
+    Low,
+    Released,
+}
+
+/// What the master does in the ninth clock of a byte.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum AckBit {
+    Acknowledge,
+    /// It leaves SDA to the slave. After a byte that was read, that is a NAK.
+    Listen,
+}
+
 pub trait Pins {
-    /// Pulls a line low, or lets it go.
-    fn pull_low(&mut self, line: BusLine, low: bool);
+    fn drive(&mut self, line: BusLine, drive: Drive);
 
     fn is_high(&mut self, line: BusLine) -> bool;
 
     /// Loads both lines with a pull-down so weak that any proper pull-up overcomes it.
-    fn load(&mut self, on: bool);
+    fn set_pull_downs(&mut self, on: bool);
 }
 
 pub struct BitBang<P> {
@@ -79,36 +93,42 @@ impl<P: Pins> BitBang<P> {
     }
 
     /// Moves a line, and gives the time within which it moved.
-    fn timed(&mut self, line: BusLine, low: bool) -> Bracket {
+    fn timed(&mut self, line: BusLine, drive: Drive) -> Bracket {
         let earliest = self.clock.now();
-        self.pins.pull_low(line, low);
+        self.pins.drive(line, drive);
         Bracket { earliest, latest: self.clock.now() }
     }
 
     /// Lets SCL go and waits for it to rise. Gives the time at which it was let go.
     fn raise_clock(&mut self) -> Result<Bracket, RigError> {
-        let released = self.timed(BusLine::Scl, false);
+        let released = self.timed(BusLine::Scl, Drive::Released);
         let mut seen_low = released.latest;
-        // The clock is read first: the line was low at that time or later, however long this thread is kept waiting.
-        while let (now, false) = (self.clock.now(), self.pins.is_high(BusLine::Scl)) {
+        loop {
+            // The clock is read first: the line was low then or later, however long this thread is kept waiting.
+            let now = self.clock.now();
+            if self.pins.is_high(BusLine::Scl) {
+                break;
+            }
             seen_low = now;
             if seen_low - released.latest > STRETCH_TIMEOUT {
-                self.pins.pull_low(BusLine::Sda, false);
+                self.pins.drive(BusLine::Sda, Drive::Released);
                 let cause = format!("SCL was held low for over {}", Time(STRETCH_TIMEOUT));
                 return Err(RigError::new(cause, "check SCL's pull-up and the module's power"));
             }
             // A long stretch needs no nanosecond watch.
             self.clock.wait((seen_low - released.latest) / 64);
         }
-        let held = Some(seen_low - released.latest).filter(|held| *held > RISE_TIME).unwrap_or_default();
-        self.stretched += held;
-        self.longest_stretch = self.longest_stretch.max(held);
+        let held = seen_low - released.latest;
+        if held > RISE_TIME {
+            self.stretched += held;
+            self.longest_stretch = self.longest_stretch.max(held);
+        }
         Ok(released)
     }
 
     /// One clock, from SCL low to SCL low, no sooner than `not_before`. Gives SDA's level, and the rise and the fall.
-    fn bit(&mut self, high: bool, not_before: Duration) -> Result<(bool, Bracket, Bracket), RigError> {
-        self.pins.pull_low(BusLine::Sda, !high);
+    fn bit(&mut self, sda: Drive, not_before: Duration) -> Result<(bool, Bracket, Bracket), RigError> {
+        self.pins.drive(BusLine::Sda, sda);
         self.pass(self.low_time());
         if not_before > self.edge {
             self.clock.wait_until(not_before);
@@ -116,31 +136,34 @@ impl<P: Pins> BitBang<P> {
         let rise = self.raise_clock()?;
         self.pass(self.high_time());
         let level = self.pins.is_high(BusLine::Sda);
-        Ok((level, rise, self.timed(BusLine::Scl, true)))
+        Ok((level, rise, self.timed(BusLine::Scl, Drive::Low)))
     }
 
-    /// Nine clocks. To read, send FF; to hear an acknowledge, do not give one.
-    fn byte(&mut self, outgoing: u8, acknowledge: bool, not_before: Duration) -> Result<Byte, RigError> {
-        let (mut bits, mut first_rise, mut last_fall) = (0u16, Bracket::default(), Bracket::default());
+    /// Nine clocks. To read, send FF.
+    fn byte(&mut self, outgoing: u8, ack_bit: AckBit, not_before: Duration) -> Result<Byte, RigError> {
+        let mut bits = 0u16;
+        let mut first_rise = Bracket::default();
+        let mut last_fall = Bracket::default();
         for index in 0..9 {
-            let high = if index < 8 { outgoing << index & 0x80 != 0 } else { !acknowledge };
-            let (level, rise, fall) = self.bit(high, not_before)?;
+            let high = if index < 8 { outgoing << index & 0x80 != 0 } else { ack_bit == AckBit::Listen };
+            let (level, rise, fall) = self.bit(if high { Drive::Released } else { Drive::Low }, not_before)?;
             if index == 0 {
                 first_rise = rise;
             }
-            (bits, last_fall) = (bits << 1 | u16::from(level), fall);
+            bits = bits << 1 | u16::from(level);
+            last_fall = fall;
         }
-        let took = (last_fall.latest - first_rise.earliest).saturating_sub(std::mem::take(&mut self.stretched))
-            + self.low_time();
+        let stretched = std::mem::take(&mut self.stretched);
+        let took = (last_fall.latest - first_rise.earliest).saturating_sub(stretched) + self.low_time();
         Ok(Byte { value: (bits >> 1) as u8, acknowledged: bits & 1 == 0, first_rise, last_fall, took })
     }
 
     fn stop(&mut self) -> Result<Bracket, RigError> {
-        self.pins.pull_low(BusLine::Sda, true);
+        self.pins.drive(BusLine::Sda, Drive::Low);
         self.pass(self.low_time());
         self.raise_clock()?;
         self.pass(self.high_time());
-        let stop = self.timed(BusLine::Sda, false);
+        let stop = self.timed(BusLine::Sda, Drive::Released);
         self.pass(self.low_time());
         self.stretched = Duration::ZERO;
         Ok(stop)
@@ -153,7 +176,7 @@ impl<P: Pins> BitBang<P> {
         }
         // A slave that is sending may pull SDA low again for its next bit, so each clock ends in an attempt to STOP.
         for _ in 0..RECOVERY_CLOCKS {
-            self.pins.pull_low(BusLine::Scl, true);
+            self.pins.drive(BusLine::Scl, Drive::Low);
             self.stop()?;
             if self.pins.is_high(BusLine::Sda) {
                 return Ok(true);
@@ -167,7 +190,7 @@ impl<P: Pins> BitBang<P> {
 
     /// A floating line may read high, so it is read under a load.
     fn check_pull_ups(&mut self) -> Result<(), RigError> {
-        self.pins.load(true);
+        self.pins.set_pull_downs(true);
         self.clock.wait(SETTLE);
         let outcome = if self.pins.is_high(BusLine::Scl) {
             self.free_the_bus().map(drop)
@@ -177,7 +200,7 @@ impl<P: Pins> BitBang<P> {
                 "fit a pull-up of 1 to 10 kΩ on SCL, and check the module's power",
             ))
         };
-        self.pins.load(false);
+        self.pins.set_pull_downs(false);
         self.is_checked = outcome.is_ok();
         outcome
     }
@@ -211,11 +234,13 @@ impl<P: Pins> I2cBus for BitBang<P> {
             bit_times: Vec::with_capacity(count + 1),
             ..Transferred::default()
         };
-        (self.stretched, self.longest_stretch) = Default::default();
-        done.start = self.timed(BusLine::Sda, true);
+        self.stretched = Duration::ZERO;
+        self.longest_stretch = Duration::ZERO;
+        done.start = self.timed(BusLine::Sda, Drive::Low);
         self.pass(self.high_time());
-        self.pins.pull_low(BusLine::Scl, true);
-        let mut previous = self.byte(address << 1 | u8::from(outgoing.is_none()), false, Duration::ZERO)?;
+        self.pins.drive(BusLine::Scl, Drive::Low);
+        let is_read = outgoing.is_none();
+        let mut previous = self.byte(address << 1 | u8::from(is_read), AckBit::Listen, Duration::ZERO)?;
         done.bit_times.push(previous.took / 9);
         done.refusal = (!previous.acknowledged).then_some(Refusal::Address);
         for index in 0..count {
@@ -224,11 +249,8 @@ impl<P: Pins> I2cBus for BitBang<P> {
             }
             let not_before = if index == 0 { Duration::ZERO } else { previous.last_fall.latest + gap };
             // The master's NAK on the last byte is what ends a read.
-            let byte = self.byte(
-                outgoing.map_or(0xFF, |bytes| bytes[index]),
-                outgoing.is_none() && index + 1 < count,
-                not_before,
-            )?;
+            let ack_bit = if is_read && index + 1 < count { AckBit::Acknowledge } else { AckBit::Listen };
+            let byte = self.byte(outgoing.map_or(0xFF, |bytes| bytes[index]), ack_bit, not_before)?;
             if index > 0 {
                 // A stall among a byte's own bits gives the module time too, and so does a slow clock.
                 let given = byte.first_rise.after(previous.last_fall);
@@ -250,7 +272,9 @@ impl<P: Pins> I2cBus for BitBang<P> {
         if done.held_the_bus {
             done.stop.latest = self.clock.now();
         }
-        done.edges = self.pins.edges.as_mut().map(std::mem::take).unwrap_or_default();
+        if let Some(edges) = &mut self.pins.edges {
+            done.edges = std::mem::take(edges);
+        }
         Ok(done)
     }
 

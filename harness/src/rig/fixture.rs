@@ -22,6 +22,19 @@ pub trait Keys {
     fn set(&mut self, key: Key, closed: bool) -> Result<(), RigError>;
 }
 
+/// How a switch is set when a run is not using it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum AtRest {
+    On,
+    Off,
+}
+
+impl AtRest {
+    pub fn is_on(self) -> bool {
+        self == Self::On
+    }
+}
+
 pub trait Switch {
     fn set(&mut self, on: bool) -> Result<(), RigError>;
 }

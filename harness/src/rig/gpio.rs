@@ -1,7 +1,7 @@
 //! The Pi's GPIO pins, through rppal: the bit-banged bus, switches, and inputs that time edges.
 
-use super::{BusLine, Clock, Key, Keys, OutputProbe, Pins, RigError, Switch, Tap};
-use crate::{interrupt::LastAct, measure::pwm::Trace, units::us};
+use super::{BusLine, Clock, Drive, Key, Keys, OutputProbe, Pins, RigError, Switch, Tap, fixture::AtRest};
+use crate::{interrupt::ExitHook, measure::pwm::Trace, units::us};
 use rppal::gpio::{Bias, Error, Event, Gpio, InputPin, IoPin, Mode, OutputPin, Pin, Trigger};
 use rustix::time::{ClockId, clock_gettime};
 use std::{
@@ -53,7 +53,7 @@ fn take(number: u8) -> Result<Pin, RigError> {
 struct Held<T> {
     pin: Arc<Mutex<Option<T>>>,
     let_go: Arc<dyn Fn() + Send + Sync>,
-    _on_second_signal: LastAct,
+    _on_second_signal: ExitHook,
 }
 
 impl<T: Send + 'static> Held<T> {
@@ -61,10 +61,14 @@ impl<T: Send + 'static> Held<T> {
         let pin = Arc::new(Mutex::new(Some(pin)));
         let shared = pin.clone();
         // rppal restores the mode when it drops the pin.
-        let let_go =
-            Arc::new(move || shared.lock().unwrap_or_else(PoisonError::into_inner).take().iter_mut().for_each(&rest));
+        let let_go = Arc::new(move || {
+            let mut guard = shared.lock().unwrap_or_else(PoisonError::into_inner);
+            if let Some(mut pin) = guard.take() {
+                rest(&mut pin);
+            }
+        });
         let also = let_go.clone();
-        Self { pin, let_go, _on_second_signal: LastAct::new(move || also()) }
+        Self { pin, let_go, _on_second_signal: ExitHook::new(move || also()) }
     }
 
     fn with<R: Default>(&self, act: impl FnOnce(&mut T) -> R) -> R {
@@ -78,8 +82,11 @@ impl<T> Drop for Held<T> {
     }
 }
 
-/// With whether each is pulled low.
-pub struct BusPins([Held<IoPin>; 2], [bool; 2]);
+/// Each array is in the order of [`BusLine`].
+pub struct BusPins {
+    pins: [Held<IoPin>; 2],
+    drives: [Drive; 2],
+}
 
 impl BusPins {
     pub fn open(sda: u8, scl: u8) -> Result<Self, RigError> {
@@ -90,24 +97,29 @@ impl BusPins {
             pin.set_low();
             Ok::<_, RigError>(Held::new(pin, |pin| pin.set_mode(Mode::Input)))
         };
-        Ok(Self([open_drain(sda)?, open_drain(scl)?], [false; 2]))
+        Ok(Self { pins: [open_drain(sda)?, open_drain(scl)?], drives: [Drive::Released; 2] })
     }
 }
 
 impl Pins for BusPins {
-    fn pull_low(&mut self, line: BusLine, low: bool) {
+    fn drive(&mut self, line: BusLine, drive: Drive) {
         // A change of mode reads a register, which on a Pi 5 is a round trip over PCIe.
-        if std::mem::replace(&mut self.1[line as usize], low) != low {
-            self.0[line as usize].with(|pin| pin.set_mode(if low { Mode::Output } else { Mode::Input }));
+        if self.drives[line as usize] != drive {
+            self.drives[line as usize] = drive;
+            let mode = if drive == Drive::Low { Mode::Output } else { Mode::Input };
+            self.pins[line as usize].with(|pin| pin.set_mode(mode));
         }
     }
 
     fn is_high(&mut self, line: BusLine) -> bool {
-        self.0[line as usize].with(|pin| pin.is_high())
+        self.pins[line as usize].with(|pin| pin.is_high())
     }
 
-    fn load(&mut self, on: bool) {
-        self.0.iter().for_each(|held| held.with(|pin| pin.set_bias(if on { Bias::PullDown } else { Bias::Off })));
+    fn set_pull_downs(&mut self, on: bool) {
+        let bias = if on { Bias::PullDown } else { Bias::Off };
+        for held in &self.pins {
+            held.with(|pin| pin.set_bias(bias));
+        }
     }
 }
 
@@ -119,8 +131,9 @@ pub struct GpioSwitch {
 
 impl GpioSwitch {
     /// It starts and ends as `at_rest`, with no glitch.
-    pub fn open(number: u8, active_low: bool, at_rest: bool) -> Result<Self, RigError> {
-        let (pin, high) = (take(number)?, at_rest != active_low);
+    pub fn open(number: u8, active_low: bool, at_rest: AtRest) -> Result<Self, RigError> {
+        let pin = take(number)?;
+        let high = at_rest.is_on() != active_low;
         let pin = if high { pin.into_output_high() } else { pin.into_output_low() };
         Ok(Self { pin: Held::new(pin, move |pin| pin.write(high.into())), active_low })
     }
@@ -156,7 +169,9 @@ pub struct EdgeInput {
 impl EdgeInput {
     pub fn open(number: u8, inverted: bool, clock: Rc<dyn Clock>) -> Result<Self, RigError> {
         let reading = || {
-            let (before, kernel, after) = (clock.now(), clock_gettime(ClockId::Monotonic), clock.now());
+            let before = clock.now();
+            let kernel = clock_gettime(ClockId::Monotonic);
+            let after = clock.now();
             (after - before, Duration::try_from(kernel).unwrap_or_default().saturating_sub((before + after) / 2))
         };
         // The tightest of a few readings is one that nothing interrupted.
@@ -179,15 +194,20 @@ impl EdgeInput {
         self.with(|pin| pin.clear_interrupt().and_then(|()| pin.set_interrupt(trigger, None)))
     }
 
+    fn next_event(&self, timeout: Duration) -> Result<Option<Event>, RigError> {
+        let clear_queue = false;
+        self.with(|pin| match pin.poll_interrupt(clear_queue, Some(timeout)) {
+            Err(Error::Io(error)) if error.kind() == std::io::ErrorKind::Interrupted => Ok(None),
+            polled => polled,
+        })
+    }
+
     fn events_until(&self, end: Duration) -> Result<Vec<Event>, RigError> {
         let mut events = Vec::new();
         while events.len() < MAX_EDGES {
             // Short waits, so that the pin is never locked for long against a second signal.
             let left = end.saturating_sub(self.clock.now());
-            match self.with(|pin| match pin.poll_interrupt(false, Some(left.min(us(20_000)))) {
-                Err(Error::Io(error)) if error.kind() == std::io::ErrorKind::Interrupted => Ok(None),
-                polled => polled,
-            })? {
+            match self.next_event(left.min(us(20_000)))? {
                 Some(event) if event.timestamp.saturating_sub(self.epoch) > end => break,
                 Some(event) => events.push(event),
                 None if left.is_zero() => break,
@@ -218,9 +238,13 @@ impl EdgeInput {
     }
 
     fn watch(&self, window: Duration) -> Result<Trace, RigError> {
-        (1..WATCH_ATTEMPTS).try_fold(self.watch_once(window)?, |trace, _| {
-            if trace.is_garbled { self.watch_once(window) } else { Ok(trace) }
-        })
+        for _ in 1..WATCH_ATTEMPTS {
+            let trace = self.watch_once(window)?;
+            if !trace.is_garbled {
+                return Ok(trace);
+            }
+        }
+        self.watch_once(window)
     }
 }
 

@@ -1,8 +1,8 @@
 //! Fixtures that run a program named in the rack file.
 
-use super::{Camera, Key, Keys, RigError, Switch, View};
+use super::{Camera, Key, Keys, RigError, Switch, View, fixture::AtRest};
 use crate::{
-    interrupt::LastAct,
+    interrupt::ExitHook,
     units::{Time, cells::SOLID},
 };
 use rustix::process::{Pid, Signal, kill_process_group};
@@ -62,13 +62,17 @@ impl Hook {
             )
         };
         let mut command = command(&words);
-        hidden.iter().for_each(|name| _ = command.env_remove(name));
-        self.spawn_and_wait(command).map_err(|error| failed(format!("could not run: {error}")))?.map_err(failed)
+        for name in hidden {
+            command.env_remove(name);
+        }
+        let outcome = self.spawn_and_wait(command).map_err(|error| failed(format!("could not run: {error}")))?;
+        outcome.map_err(failed)
     }
 
     fn spawn_and_wait(&self, mut command: Command) -> io::Result<Result<Vec<u8>, String>> {
         // Files, because a hook may leave a background process that would hold a pipe open.
-        let (output, errors) = (tempfile::tempfile()?, tempfile::tempfile()?);
+        let output = tempfile::tempfile()?;
+        let errors = tempfile::tempfile()?;
         let mut child = command.stdout(output.try_clone()?).stderr(errors.try_clone()?).spawn()?;
         let group = Pid::from_child(&child);
         let (sender, receiver) = mpsc::channel();
@@ -111,13 +115,13 @@ impl Camera for Hook {
 pub struct HookPair {
     on: Hook,
     off: Hook,
-    at_rest: bool,
+    at_rest: AtRest,
     /// For each contact that is away from rest, what sends it back if the process has to leave at once.
-    moved: BTreeMap<Option<Key>, LastAct>,
+    moved: BTreeMap<Option<Key>, ExitHook>,
 }
 
 impl HookPair {
-    pub fn new(on: Hook, off: Hook, at_rest: bool) -> Self {
+    pub fn new(on: Hook, off: Hook, at_rest: AtRest) -> Self {
         Self { on, off, at_rest, moved: BTreeMap::new() }
     }
 
@@ -125,16 +129,17 @@ impl HookPair {
         let values =
             key.map_or(Vec::new(), |Key(row, column)| vec![("{row}", row), ("{col}", column), ("{column}", column)]);
         let hook = |on| if on { &self.on } else { &self.off };
-        if on != self.at_rest {
-            let words = hook(self.at_rest).filled(&values);
+        let is_at_rest = on == self.at_rest.is_on();
+        if !is_at_rest {
+            let words = hook(self.at_rest.is_on()).filled(&values);
             // It is started and not waited for.
             self.moved.insert(
                 key,
-                LastAct::new(move || drop(command(&words).stdout(Stdio::null()).stderr(Stdio::null()).spawn())),
+                ExitHook::new(move || drop(command(&words).stdout(Stdio::null()).stderr(Stdio::null()).spawn())),
             );
         }
         hook(on).run(&values)?;
-        if on == self.at_rest {
+        if is_at_rest {
             self.moved.remove(&key);
         }
         Ok(())

@@ -164,10 +164,10 @@ impl KernelI2c {
             Ok(value) => Ok(Ok(value)),
             Err(error) => {
                 let errno = if let Error::Io(error) = &error { Errno::from_io_error(error) } else { None };
-                errno
-                    .map_or(Err("failed"), |errno| self.adapter.explain(errno))
-                    .map(Err)
-                    .map_err(|what| fault(what, &error))
+                match errno.map_or(Err("failed"), |errno| self.adapter.explain(errno)) {
+                    Ok(refusal) => Ok(Err(refusal)),
+                    Err(what) => Err(fault(what, &error)),
+                }
             }
         }
     }

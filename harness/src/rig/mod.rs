@@ -20,7 +20,7 @@ mod slot;
 mod wiring;
 
 pub use analyser::Analyser;
-pub use bit_bang::{BitBang, BusLine, Pins};
+pub use bit_bang::{BitBang, BusLine, Drive, Pins};
 pub use clock::{Clock, SystemClock};
 pub use equipment::{AsFound, Equipment, Fixture};
 pub use fixture::{Camera, Cursor, Fixtures, Key, Keys, Light, OutputProbe, Power, Switch, Tap, View};

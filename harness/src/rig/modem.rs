@@ -1,7 +1,7 @@
 //! A serial adapter's DTR and RTS lines, as switches.
 
 use super::{RigError, Switch};
-use crate::interrupt::LastAct;
+use crate::interrupt::ExitHook;
 use rustix::termios::{ControlModes, OptionalActions, tcgetattr, tcsetattr};
 use serialport::{SerialPort, TTYPort};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -44,7 +44,7 @@ pub struct ModemSwitch {
     line: ModemLine,
     /// The contact closes when the line is not asserted.
     inverted: bool,
-    _on_second_signal: LastAct,
+    _on_second_signal: ExitHook,
 }
 
 impl ModemSwitch {
@@ -60,7 +60,12 @@ impl ModemSwitch {
             })?;
         }
         let shared = port.clone();
-        Ok(Self { port, line, inverted, _on_second_signal: LastAct::new(move || drop(drive(&shared, line, inverted))) })
+        Ok(Self {
+            port,
+            line,
+            inverted,
+            _on_second_signal: ExitHook::new(move || drop(drive(&shared, line, inverted))),
+        })
     }
 }
 

@@ -23,9 +23,10 @@ pub fn is_present() -> bool {
 
 /// One line, or None once `is_interrupted`.
 fn read_line(is_interrupted: &dyn Fn() -> bool) -> Result<Option<String>, RigError> {
-    let (input, patience) = (io::stdin(), Timespec::try_from(ms(50)).unwrap_or_default());
+    let input = io::stdin();
+    let timeout = Timespec::try_from(ms(50)).unwrap_or_default();
     while !is_interrupted() {
-        if poll(&mut [PollFd::new(&input, PollFlags::IN)], Some(&patience)).is_ok_and(|ready| ready > 0) {
+        if poll(&mut [PollFd::new(&input, PollFlags::IN)], Some(&timeout)).is_ok_and(|ready| ready > 0) {
             // Unbuffered, so that nothing is left over to answer the next question.
             let mut line = [0; 4096];
             return match rustix::io::read(&input, &mut line[..]) {

@@ -62,7 +62,8 @@ impl TtyLine {
         let port = opened.map_err(|error| refused(error.kind(), &error))?;
         // serialport polls before a write, but a blocking write of many bytes can still outlast any time-out.
         rustix::io::ioctl_fionbio(descriptor(&port), true).map_err(|error| refused(ErrorKind::Unknown, &error))?;
-        let (major, minor) = (rustix::fs::major(node.rdev()), rustix::fs::minor(node.rdev()));
+        let major = rustix::fs::major(node.rdev());
+        let minor = rustix::fs::minor(node.rdev());
         let sysfs = PathBuf::from(format!("/sys/dev/char/{major}:{minor}/device"));
         let timer = fs::read_to_string(sysfs.join("latency_timer")).ok();
         let latency_timer = timer.and_then(|text| text.trim().parse().ok()).map(ms);

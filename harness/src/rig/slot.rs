@@ -65,7 +65,8 @@ fn serial_identity(path: &Path) -> String {
     let by_id = fs::read_dir("/dev/serial/by-id").into_iter().flatten().flatten().map(|entry| entry.path());
     let stable = by_id.filter(|link| fs::canonicalize(link).is_ok_and(|target| target == device)).min();
     // A pseudo-terminal gets a new number each time, so the link to it is the lasting name.
-    stable.unwrap_or(if device.starts_with("/dev/pts") { given } else { device }).display().to_string()
+    let otherwise = if device.starts_with("/dev/pts") { given } else { device };
+    stable.unwrap_or(otherwise).display().to_string()
 }
 
 #[derive(Clone, Debug)]
@@ -121,9 +122,9 @@ impl Slot {
     /// Each pin that it uses, with the purpose for which another slot may use it too.
     pub(super) fn pins(&self) -> Vec<(u8, Option<String>)> {
         let mut pins = Vec::from_iter(self.wiring.own_pins().into_iter().map(|pin| (pin, None)));
-        pins.extend(
-            self.wiring.power.iter().filter_map(|power| power.switch.pin()).map(|pin| (pin, Some("power".into()))),
-        );
+        if let Some(pin) = self.wiring.power.as_ref().and_then(|power| power.switch.pin()) {
+            pins.push((pin, Some("power".into())));
+        }
         if let Port::I2c { bus: bus @ Bus::BitBang { sda, scl }, .. } = self.port {
             pins.extend([sda, scl].map(|pin| (pin, Some(bus.to_string()))));
         }

@@ -3,7 +3,7 @@
 use super::{
     Clock, Fixtures, Key, Keys, Power, RigError, Switch,
     analyser::{Analyser, Probes},
-    fixture::OperatorTasks,
+    fixture::{AtRest, OperatorTasks},
     gpio::{EdgeInput, GpioSwitch},
     hook::{Hook, HookPair},
     labgrid::{Lease, Place},
@@ -77,7 +77,7 @@ pub struct Wiring {
 }
 
 impl SwitchWiring {
-    fn open(&self, at_rest: bool, lease: Option<&Lease>) -> Result<Box<dyn Switch>, RigError> {
+    fn open(&self, at_rest: AtRest, lease: Option<&Lease>) -> Result<Box<dyn Switch>, RigError> {
         Ok(match self {
             Self::Hooks { on, off } => Box::new(HookPair::new(on.clone(), off.clone(), at_rest)),
             Self::Gpio(pin) => Box::new(GpioSwitch::open(pin.number, pin.inverted, at_rest)?),
@@ -103,8 +103,10 @@ fn open_each<K: Copy + Ord, S, T>(
 impl KeyWiring {
     fn open(&self, own: Option<&TtyLine>, clock: &Rc<dyn Clock>) -> Result<Box<dyn Keys>, RigError> {
         Ok(match self {
-            Self::Hooks { press, release } => Box::new(HookPair::new(press.clone(), release.clone(), false)),
-            Self::Gpio(pins) => Box::new(open_each(pins, |pin| GpioSwitch::open(pin.number, pin.inverted, false))?),
+            Self::Hooks { press, release } => Box::new(HookPair::new(press.clone(), release.clone(), AtRest::Off)),
+            Self::Gpio(pins) => {
+                Box::new(open_each(pins, |pin| GpioSwitch::open(pin.number, pin.inverted, AtRest::Off))?)
+            }
             Self::Modem { port, lines, inverted } => {
                 let port = match (port, own) {
                     (Some(path), _) => TtyLine::open(path, Baud::FACTORY, clock.clone())?.into_port(),
@@ -129,7 +131,7 @@ impl Wiring {
         let input = |pin: &PinSpec| EdgeInput::open(pin.number, pin.inverted, clock.clone());
         let power = |PowerWiring { switch, delay, off_time, boot_time }: &PowerWiring| {
             Ok::<_, RigError>(Power {
-                switch: switch.open(true, lease)?,
+                switch: switch.open(AtRest::On, lease)?,
                 delay: *delay,
                 off_time: *off_time,
                 boot_time: *boot_time,
@@ -140,8 +142,8 @@ impl Wiring {
             keys: self.keys.as_ref().map(|keys| keys.open(own, clock)).transpose()?,
             key_delay: self.key_delay,
             power: self.power.as_ref().map(power).transpose()?,
-            jumper: self.jumper.as_ref().map(|jumper| jumper.open(false, lease)).transpose()?,
-            sensors: self.sensors.as_ref().map(|sensors| sensors.open(true, lease)).transpose()?,
+            jumper: self.jumper.as_ref().map(|jumper| jumper.open(AtRest::Off, lease)).transpose()?,
+            sensors: self.sensors.as_ref().map(|sensors| sensors.open(AtRest::On, lease)).transpose()?,
             outputs: if outputs.is_empty() { None } else { Some(Box::new(outputs)) },
             tap: self.tap.as_ref().map(input).transpose()?.map(|tap| Box::new(tap) as _),
             camera: self.screen.clone().map(|hook| Box::new(hook) as _),

@@ -5,9 +5,11 @@ use std::ops::RangeInclusive;
 
 /// For the leading bytes of a command. Data, keys, addresses and codes have no range, and end the list.
 pub fn ranges(kind: Kind, op: Op) -> Vec<RangeInclusive<u8>> {
-    let (columns, rows) = (kind.size().0 as u8, kind.size().1 as u8);
+    let columns = kind.size().0 as u8;
+    let rows = kind.size().1 as u8;
     // Where a manual gives two limits, only the lower is promised.
-    let (outputs, fans) = (kind.outputs().min(6), 3);
+    let outputs = kind.outputs().min(6);
+    let fans = 3;
     let (tallest_bar, longest_timer) = match kind {
         Kind::Lk204 | Kind::Vk204 => (32, 90),
         Kind::Pk202 => (14, 90),

@@ -91,6 +91,33 @@ fn add_to_the_earlier_lock(op: Op, _: &[u8], firmware: &mut Firmware, _: &mut Me
     }
 }
 
+fn clear_top_bits(bytes: &mut [u8]) {
+    for byte in bytes {
+        *byte &= 0x7F;
+    }
+}
+
+fn mark_the_last_cell(op: Op, _: &[u8], firmware: &mut Firmware, _: &mut Memory) {
+    if op == Op::Clear
+        && let Some(cell) = firmware.screen.cells.last_mut()
+    {
+        *cell = b'.';
+    }
+}
+
+fn store_fe_as_ff(op: Op, args: &mut [u8]) {
+    for byte in args {
+        if op == Op::WriteData && *byte == 0xFE {
+            *byte = 0xFF;
+        }
+    }
+}
+
+fn ignore_the_override(firmware: &mut Firmware, memory: &Memory) {
+    firmware.settings = memory.settings.clone();
+    firmware.overridden = false;
+}
+
 fn keep_the_serial_number_in_ram(op: Op, _: &[u8], firmware: &mut Firmware, memory: &mut Memory) {
     firmware.symptoms.serial_number_was_set |= op == Op::WriteSerialNumber;
     if !firmware.symptoms.serial_number_was_set {
@@ -134,7 +161,7 @@ pub const DEFECTS: &[Defect] = &[
     defect("dead-key", "the key with the code Q does nothing", keys, Act::Key(|code| (code != b'Q').then_some(code))),
     defect("crossed-keys", "the keys B and F change places", keys, Act::Key(|code| Some(if b"BF".contains(&code) { code ^ 4 } else { code }))),
     defect("no-key-up", "a release gives no code", keys, Act::Key(|code| (!code.is_ascii_lowercase()).then_some(code))),
-    defect("no-more-keys-bit", "a poll never says that more keys wait", keys_on_serial, Act::Reply(|op, reply| reply.iter_mut().filter(|_| op == Op::PollKey).for_each(|code| *code &= 0x7F))),
+    defect("no-more-keys-bit", "a poll never says that more keys wait", keys_on_serial, Act::Reply(|op, reply| if op == Op::PollKey { clear_top_bits(reply) })),
 
     defect("text-bit-lost", "bit 7 of each character is stuck low", always, Act::Text(|byte| Some(byte & 0x7F))),
     defect("text-case-lost", "lower-case letters print as capitals", always, Act::Text(|byte| Some(byte.to_ascii_uppercase()))),
@@ -143,7 +170,7 @@ pub const DEFECTS: &[Defect] = &[
     defect("no-backspace", "a backspace does nothing", later, Act::Text(|byte| (byte != 0x08).then_some(byte))),
     defect("no-form-feed", "a form feed does nothing", later, Act::Text(|byte| (byte != 0x0C).then_some(byte))),
     defect("crossed-line-ends", "line feed and carriage return change places", later, Act::Text(|byte| Some(if b"\n\r".contains(&byte) { byte ^ 7 } else { byte }))),
-    defect("clear-leaves-last-cell", "a clear leaves a mark in the last cell", always, Act::After(|op, _, it, _| it.screen.cells.last_mut().into_iter().filter(|_| op == Op::Clear).for_each(|cell| *cell = b'.'))),
+    defect("clear-leaves-last-cell", "a clear leaves a mark in the last cell", always, Act::After(mark_the_last_cell)),
     defect("clear-misses-home", "a clear leaves the cursor in column 2", usb, Act::After(|op, _, it, _| if op == Op::Clear { it.screen.column = 1 })),
     defect("cursor-stops-at-end", "a column past the end means the last one", |it| !usb(it), Act::After(|op, args, it, _| if op == Op::Goto && usize::from(args[0]) > it.screen.columns { it.screen.go_to(it.screen.columns as u8, args[1]) })),
     defect("cursors-linked", "turning the underline off turns the block off too", usb, Act::After(|op, _, it, _| it.settings.block &= op != Op::Underline(false))),
@@ -155,7 +182,7 @@ pub const DEFECTS: &[Defect] = &[
     defect("crossed-outputs", "outputs 2 and 3 change places", |it| it.kind.outputs() > 2, Act::Before(|op, args| if let (Op::Output(_), [number @ (2 | 3)]) = (op, args) { *number ^= 1 })),
 
     defect("stuck-memory-bit", "one bit of the customer data is stuck high", later, Act::After(|op, _, _, memory| memory.customer_data[11] |= u8::from(op == Op::WriteData) << 5)),
-    defect("fe-in-data", "FE in customer data is stored as FF", later, Act::Before(|op, args| args.iter_mut().filter(|byte| op == Op::WriteData && **byte == 0xFE).for_each(|byte| *byte = 0xFF))),
+    defect("fe-in-data", "FE in customer data is stored as FF", later, Act::Before(store_fe_as_ff)),
     defect("startup-screen-overruns", "the last character of the startup screen lands in the customer data", later, Act::After(|op, args, _, memory| if let (Op::Startup, [.., last]) = (op, args) { memory.customer_data[0] = *last })),
     defect("contrast-overruns", "a saved contrast lands in the serial number", usb, Act::After(|op, args, _, memory| if op == (Op::Contrast { save: true }) { memory.serial_number = Some([args[0], 0]) })),
     defect("glyphs-remembered", "with Remember on, a new glyph is saved", always, Act::After(|op, _, it, memory| if op == Op::DefineGlyph && it.remember { memory.banks[0] = it.glyphs })),
@@ -163,7 +190,7 @@ pub const DEFECTS: &[Defect] = &[
     defect("serial-number-in-ram", "the serial number is lost at a power cycle", usb, Act::After(keep_the_serial_number_in_ram)),
     defect("remember-at-boot", "Remember is on at power-up", on_serial, Act::Boot(|it, _| it.remember = true)),
     defect("startup-glyphs-unloaded", "the startup glyphs are blank at power-up", always, Act::Boot(|it, _| it.glyphs = Default::default())),
-    defect("override-ignored", "the override jumper does nothing", locks, Act::Boot(|it, memory| (it.settings, it.overridden) = (memory.settings.clone(), false))),
+    defect("override-ignored", "the override jumper does nothing", locks, Act::Boot(ignore_the_override)),
     defect("override-keeps-lock", "the override jumper leaves the lock on", locks, Act::Boot(|it, memory| it.settings.lock = memory.settings.lock)),
     defect("override-keeps-brightness", "the override jumper leaves the brightness as saved", locks, Act::Boot(|it, memory| it.settings.brightness = memory.settings.brightness)),
     defect("override-frees-rate", "FE 39 works while the override jumper is on", |it| locks(it) && on_serial(it), Act::Boot(|it, _| it.overridden = false)),
@@ -181,6 +208,6 @@ pub const DEFECTS: &[Defect] = &[
     defect("one-wire-no-reset", "a 1-Wire transaction ignores its reset flag", one_wire, Act::Before(clear_one_wire_flag::<0>)),
     defect("one-wire-unchecked", "a 1-Wire transaction checks no CRC", one_wire, Act::Before(clear_one_wire_flag::<1>)),
     defect("one-wire-no-crc", "a 1-Wire transaction adds no CRC", one_wire, Act::Before(clear_one_wire_flag::<3>)),
-    defect("one-wire-unchained", "no packet of a search says that more follow", |it| one_wire(it) && on_serial(it), Act::Reply(|op, reply| reply.get_mut(2).into_iter().filter(|_| op == Op::OneWire).for_each(|size| *size &= 0x7F))),
+    defect("one-wire-unchained", "no packet of a search says that more follow", |it| one_wire(it) && on_serial(it), Act::Reply(|op, reply| if op == Op::OneWire && let Some(size) = reply.get_mut(2) { *size &= 0x7F })),
     defect("marks-never-end", "flow control never says that the buffer is empty", usb, Act::Build(|it| it.figures.buffer_empty = None)),
 ];

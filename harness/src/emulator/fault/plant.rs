@@ -53,7 +53,8 @@ impl Faults {
     }
 
     pub fn arity(&self, opcode: u8, documented: usize) -> usize {
-        let (more, fewer) = (self.has(Effect::ExtraByte, opcode), self.has(Effect::MissingByte, opcode));
+        let more = self.has(Effect::ExtraByte, opcode);
+        let fewer = self.has(Effect::MissingByte, opcode);
         (documented + usize::from(more)).saturating_sub(fewer.into())
     }
 
@@ -86,8 +87,11 @@ impl Faults {
         firmware: &mut Firmware,
         board: Board<'_>,
     ) -> (Vec<u8>, Duration) {
-        let (Board { build, memory, sensors }, opcode, args) = (board, command[0], &mut command[1..]);
-        let (faults, has) = (&build.faults, |effect| build.faults.has(effect, opcode));
+        let Board { build, memory, sensors } = board;
+        let opcode = command[0];
+        let args = &mut command[1..];
+        let faults = &build.faults;
+        let has = |effect| build.faults.has(effect, opcode);
         firmware.symptoms.hung = has(Effect::Hang);
         if !faults.alter_arguments(opcode, op, args, build, &mut firmware.symptoms) || has(Effect::Ignored) {
             return (Vec::new(), Duration::ZERO);
@@ -96,12 +100,17 @@ impl Faults {
             firmware.symptoms.next_babble = Some(now);
         }
         let before = has(Effect::Forgotten).then(|| memory.clone());
-        let remember = has(Effect::AlwaysSaved).then(|| std::mem::replace(&mut firmware.remember, true));
+        let remembered = firmware.remember;
+        if has(Effect::AlwaysSaved) {
+            firmware.remember = true;
+        }
         let locks = if has(Effect::LockLeak) { 0 } else { faults.locks(firmware.settings.lock, build) };
 
         let (mut reply, took) = Execution::new(now, firmware, Board { build, memory, sensors }, locks).run(op, args);
 
-        firmware.remember = remember.unwrap_or(firmware.remember);
+        if has(Effect::AlwaysSaved) {
+            firmware.remember = remembered;
+        }
         if opcode == SET_BAUD && faults.has(Effect::WrongDivisor, args[0]) && !took.is_zero() {
             firmware.settings.cycles_per_bit = firmware.settings.cycles_per_bit * 100 / 93;
             memory.settings.cycles_per_bit = firmware.settings.cycles_per_bit;
@@ -162,12 +171,18 @@ impl Faults {
                 (Effect::DroppedReply, _) => reply.clear(),
                 (Effect::FlakyReply, _) => {
                     symptoms.flaky_calls += 1;
-                    reply.retain(|_| !symptoms.flaky_calls.is_multiple_of(10));
+                    if symptoms.flaky_calls.is_multiple_of(10) {
+                        reply.clear();
+                    }
                 }
                 (Effect::DoubledReply, _) => reply.extend_from_within(..),
                 (Effect::ShortReply, _) => reply.truncate(reply.len().saturating_sub(1)),
                 (Effect::ReversedReply, [.., first, second]) => std::mem::swap(first, second),
-                (Effect::StuckBit, bytes) => bytes.iter_mut().for_each(|byte| *byte |= 1 << 2),
+                (Effect::StuckBit, bytes) => {
+                    for byte in bytes {
+                        *byte |= 1 << 2;
+                    }
+                }
                 (Effect::StrayReply, _) => reply.push(STRAY_BYTE),
                 (Effect::SlowReply, _) => delay = ms(150),
                 (Effect::LateReply, _) => delay = ms(1200),

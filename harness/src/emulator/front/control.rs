@@ -44,13 +44,16 @@ fn carry_out(module: &mut Module, now: Duration, words: &[&str]) -> Option<Strin
         |text: &str| u8::from_str_radix(text, 16).ok().filter(|address| *address < 0x80).map(|address| address << 1);
     match *words {
         [action @ ("press" | "release"), row, column] => {
-            module.set_key(now, row.parse().ok()?, column.parse().ok()?, action == "press").then_some(())?;
+            let key_exists = module.set_key(now, row.parse().ok()?, column.parse().ok()?, action == "press");
+            if !key_exists {
+                return None;
+            }
         }
-        ["power", "cycle"] => [false, true].into_iter().for_each(|on| module.set_power(now, on)),
+        ["power", "cycle"] => module.power_cycle(now),
         ["power", state @ ("on" | "off")] => module.set_power(now, state == "on"),
         ["override", state @ ("on" | "off")] => module.set_jumper(now, state == "on"),
         ["sensors", state @ ("on" | "off")] => module.connect_sensors(now, state == "on"),
-        ["screen"] => return Some(picture::rows(&module.glass(now)).join("\t")),
+        ["screen"] => return Some(picture::rows(&module.appearance(now)).join("\t")),
         ["status"] => return Some(module.status(now).to_string()),
         ["i2c-write", to, ref bytes @ ..] => {
             let bytes = bytes.join(" ").parse::<hex::Hex>().ok()?.0;
@@ -84,7 +87,8 @@ impl Module {
     /// The inner state, for people and for tests of the harness. No run asks for it.
     pub fn status(&mut self, now: Duration) -> serde_json::Value {
         self.advance(now);
-        let (memory, firmware) = (&self.memory, self.firmware.as_ref());
+        let memory = &self.memory;
+        let firmware = self.firmware.as_ref();
         let mut factory = crate::emulator::memory::Memory::factory(&self.build);
         factory.writes = memory.writes;
         serde_json::json!({

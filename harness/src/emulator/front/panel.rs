@@ -29,11 +29,7 @@ impl Panel {
     pub fn open() -> Self {
         // A background job that touched the terminal would be stopped.
         let ours = termios::isatty(stdout()) && termios::tcgetpgrp(stdin()) == Ok(rustix::process::getpgrp());
-        let terminal = termios::tcgetattr(stdin()).ok().filter(|usual| {
-            let mut unbuffered = usual.clone();
-            unbuffered.local_modes -= LocalModes::ICANON | LocalModes::ECHO;
-            ours && termios::tcsetattr(stdin(), OptionalActions::Now, &unbuffered).is_ok()
-        });
+        let terminal = if ours { unbuffer_the_keyboard().ok() } else { None };
         Self { terminal, shown: Vec::new(), next_draw: Duration::ZERO, held: Vec::new(), jumper: false }
     }
 
@@ -48,7 +44,9 @@ impl Panel {
         let mut typed = [0; 16];
         if self.terminal.is_some() && is_ready(stdin(), PollFlags::IN) {
             let count = rustix::io::read(stdin(), &mut typed).unwrap_or(0);
-            typed[..count].iter().for_each(|key| self.act_on(*key, module, now));
+            for key in &typed[..count] {
+                self.act_on(*key, module, now);
+            }
         }
         self.draw(module, now);
     }
@@ -56,14 +54,16 @@ impl Panel {
     fn act_on(&mut self, typed: u8, module: &mut Module, now: Duration) {
         match typed.to_ascii_uppercase() {
             b'0' => module.set_power(now, module.firmware.is_none()),
-            b'1' => [false, true].into_iter().for_each(|on| module.set_power(now, on)),
+            b'1' => module.power_cycle(now),
             b'2' => {
                 self.jumper = !self.jumper;
                 module.set_jumper(now, self.jumper);
             }
             letter @ b'A'..=b'Y' => {
-                let (index, columns) = (letter - b'A', module.build.kind.keypad().1.max(1));
-                let (row, column) = (index / columns + 1, index % columns + 1);
+                let index = letter - b'A';
+                let columns = module.build.kind.keypad().1.max(1);
+                let row = index / columns + 1;
+                let column = index % columns + 1;
                 module.set_key(now, row, column, true);
                 self.held.push((now + TAP, row, column));
             }
@@ -73,7 +73,7 @@ impl Panel {
 
     fn draw(&mut self, module: &mut Module, now: Duration) {
         let interactive = self.terminal.is_some();
-        let mut lines = picture::framed(&module.glass(now), interactive);
+        let mut lines = picture::framed(&module.appearance(now), interactive);
         if interactive {
             let (rows, columns) = module.build.kind.keypad();
             let keys = (rows * columns).checked_sub(1).map(|last| format!("A–{} keys · ", char::from(b'A' + last)));
@@ -99,6 +99,15 @@ impl Panel {
             self.shown = lines;
         }
     }
+}
+
+/// Gives the settings to put back.
+fn unbuffer_the_keyboard() -> rustix::io::Result<Termios> {
+    let usual = termios::tcgetattr(stdin())?;
+    let mut unbuffered = usual.clone();
+    unbuffered.local_modes -= LocalModes::ICANON | LocalModes::ECHO;
+    termios::tcsetattr(stdin(), OptionalActions::Now, &unbuffered)?;
+    Ok(usual)
 }
 
 fn is_ready(descriptor: std::os::fd::BorrowedFd<'_>, wanted: PollFlags) -> bool {

@@ -1,6 +1,6 @@
 //! The emulated display as terminal text.
 
-use crate::emulator::module::Glass;
+use crate::emulator::module::Appearance;
 
 /// A custom glyph as a braille cell, two dots by four, which keeps the shape of a bar.
 fn shrink(glyph: &[u8; 8]) -> char {
@@ -15,27 +15,27 @@ fn shrink(glyph: &[u8; 8]) -> char {
     char::from_u32(0x2800 + dots).unwrap_or('?')
 }
 
-pub fn rows(glass: &Glass) -> Vec<String> {
+pub fn rows(appearance: &Appearance) -> Vec<String> {
     let character = |code: &u8| match *code {
-        0..16 => shrink(&glass.glyphs[usize::from(code % 8)]),
+        0..16 => shrink(&appearance.glyphs[usize::from(code % 8)]),
         b' '..=b'~' => char::from(*code),
         0xFF => '█',
         _ => '·',
     };
-    glass.screen.cells.chunks(glass.screen.columns).map(|row| row.iter().map(character).collect()).collect()
+    appearance.screen.cells.chunks(appearance.screen.columns).map(|row| row.iter().map(character).collect()).collect()
 }
 
 /// The rows in a frame. `styled` adds the cursor and the backlight, with terminal escapes.
-pub fn framed(glass: &Glass, styled: bool) -> Vec<String> {
-    let rule = "─".repeat(glass.screen.columns);
+pub fn framed(appearance: &Appearance, styled: bool) -> Vec<String> {
+    let rule = "─".repeat(appearance.screen.columns);
     let mut lines = vec![format!("┌{rule}┐")];
-    for (row, text) in rows(glass).iter().enumerate() {
+    for (row, text) in rows(appearance).iter().enumerate() {
         let cell = |(column, character): (usize, char)| {
-            let here = (column, row) == (glass.screen.column, glass.screen.row);
+            let here = (column, row) == (appearance.screen.column, appearance.screen.row);
             let mut style = console::Style::new().force_styling(styled);
-            style = if glass.lit { style.black().on_green() } else { style.dim() };
-            style = if here && glass.underline { style.underlined() } else { style };
-            style = if here && glass.block { style.reverse() } else { style };
+            style = if appearance.lit { style.black().on_green() } else { style.dim() };
+            style = if here && appearance.underline { style.underlined() } else { style };
+            style = if here && appearance.block { style.reverse() } else { style };
             style.apply_to(character).to_string()
         };
         lines.push(format!("│{}│", text.chars().enumerate().map(cell).collect::<String>()));

@@ -71,7 +71,7 @@ impl Pty {
         let current = f64::from(termios::tcgetattr(&self.slave)?.output_speed().max(1));
         let mut buffer = [0; QUEUE_LIMIT];
         let count =
-            if Self::has_room(module) { ignoring_emptiness(rustix::io::read(&self.master, &mut buffer))? } else { 0 };
+            if Self::has_room(module) { zero_if_not_ready(rustix::io::read(&self.master, &mut buffer))? } else { 0 };
         // The kernel does not tie a rate to queued bytes. If the client changed its rate around the time of this
         // write, the bytes are taken at whichever of the two rates the module can read.
         let latest = f64::from(termios::tcgetattr(&self.slave)?.output_speed().max(1));
@@ -81,14 +81,14 @@ impl Pty {
         let replies = Vec::from_iter(std::iter::from_fn(|| module.serial_out(now, latest)).map(|(_, byte)| byte));
         self.rate = current;
         if !replies.is_empty() {
-            ignoring_emptiness(rustix::io::write(&self.master, &replies))?;
+            zero_if_not_ready(rustix::io::write(&self.master, &replies))?;
         }
         // A killed client leaves its TIOCEXCL on for as long as the slave is open here. Its flock still keeps others out.
         Ok(termios::ioctl_tiocnxcl(&self.slave)?)
     }
 }
 
-fn ignoring_emptiness(result: rustix::io::Result<usize>) -> io::Result<usize> {
+fn zero_if_not_ready(result: rustix::io::Result<usize>) -> io::Result<usize> {
     match result {
         Err(rustix::io::Errno::AGAIN | rustix::io::Errno::INTR) => Ok(0),
         other => Ok(other?),
@@ -97,8 +97,8 @@ fn ignoring_emptiness(result: rustix::io::Result<usize>) -> io::Result<usize> {
 
 impl Drop for Pty {
     fn drop(&mut self) {
-        if let Some(link) =
-            self.link.as_ref().filter(|link| fs::read_link(link).is_ok_and(|target| target == self.device))
+        if let Some(link) = &self.link
+            && fs::read_link(link).is_ok_and(|target| target == self.device)
         {
             // A link that cannot be removed is replaced by the next emulator.
             let _ = fs::remove_file(link);

@@ -56,7 +56,10 @@ pub fn serve(build: Build, link: &Path, interrupt: &Interrupt, ready: impl FnOnc
     listener.set_nonblocking(true)?;
     pty.link_from(link)?;
     ready(&pty.device);
-    let (mut module, mut panel, mut clients, clock) = (Module::new(build), Panel::open(), Vec::new(), Instant::now());
+    let mut module = Module::new(build);
+    let mut panel = Panel::open();
+    let mut clients = Vec::new();
+    let clock = Instant::now();
     while !interrupt.is_raised() {
         pty.exchange(&mut module, clock.elapsed())?;
         while let Ok((stream, _)) = listener.accept() {
@@ -70,7 +73,9 @@ pub fn serve(build: Build, link: &Path, interrupt: &Interrupt, ready: impl FnOnc
         let due = [module.next_due(), module.serial_out_due(pty.client_rate())].into_iter().flatten().min();
         let pause = due.map_or(IDLE_TICK, |due| due.saturating_sub(clock.elapsed()).min(IDLE_TICK));
         let mut watched = vec![PollFd::new(&listener, PollFlags::IN)];
-        watched.extend(Pty::has_room(&module).then(|| PollFd::new(&pty.master, PollFlags::IN)));
+        if Pty::has_room(&module) {
+            watched.push(PollFd::new(&pty.master, PollFlags::IN));
+        }
         watched.extend(clients.iter().map(|client| PollFd::new(&client.stream, PollFlags::IN)));
         match poll(&mut watched, Timespec::try_from(pause).ok().as_ref()) {
             Ok(_) | Err(rustix::io::Errno::INTR) => {}

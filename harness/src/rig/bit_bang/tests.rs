@@ -17,7 +17,8 @@ fn master<P: Pins>(
     pins: P,
     bench: &Bench,
 ) -> impl FnMut(u8, Payload<'_>, Duration) -> Result<Transferred, RigError> + use<P> {
-    let (mut master, clock) = (BitBang::new(pins, Rc::new(bench.clone()), 100_000), bench.clone());
+    let mut master = BitBang::new(pins, Rc::new(bench.clone()), 100_000);
+    let clock = bench.clone();
     move |address, payload, gap| {
         clock.wait(ms(5));
         master.transfer(Transfer { gap, ..Transfer::new(address, payload) })
@@ -70,12 +71,17 @@ fn it_frees_a_bus_that_another_master_left_at_any_bit_of_a_read() {
         master(bench.clone(), &bench)(0x28, Payload::Write(&[0xFE, 0xA0, 0x00, 0xFE, 0x36]), GAP).unwrap();
         bench.wait(ms(5));
         let mut first = BitBang { period: us(10), ..BitBang::new(bench.clone(), Rc::new(bench.clone()), 100_000) };
-        [BusLine::Sda, BusLine::Scl].into_iter().for_each(|line| bench.pull_low(line, true));
+        for line in [BusLine::Sda, BusLine::Scl] {
+            bench.drive(line, Drive::Low);
+        }
         for index in 0..abandoned_after {
-            first.bit(index >= 8 || 0x51 << index & 0x80 != 0, Duration::ZERO).unwrap();
+            let is_high = index >= 8 || 0x51 << index & 0x80 != 0;
+            first.bit(if is_high { Drive::Released } else { Drive::Low }, Duration::ZERO).unwrap();
         }
         bench.wait(us(10));
-        [BusLine::Sda, BusLine::Scl].into_iter().for_each(|line| bench.pull_low(line, false));
+        for line in [BusLine::Sda, BusLine::Scl] {
+            bench.drive(line, Drive::Released);
+        }
         let mut transfer = master(bench.clone(), &bench);
         // The STOP that frees the bus is a transaction's end, so the first try may come too soon for the module.
         transfer(0x28, Payload::Write(&[]), GAP).unwrap();
@@ -88,15 +94,15 @@ fn it_frees_a_bus_that_another_master_left_at_any_bit_of_a_read() {
 struct Floating(Bench, BusLine, bool);
 
 impl Pins for Floating {
-    fn pull_low(&mut self, line: BusLine, low: bool) {
-        self.0.pull_low(line, low);
+    fn drive(&mut self, line: BusLine, drive: Drive) {
+        self.0.drive(line, drive);
     }
 
     fn is_high(&mut self, line: BusLine) -> bool {
         self.0.is_high(line) && !(self.2 && line == self.1)
     }
 
-    fn load(&mut self, on: bool) {
+    fn set_pull_downs(&mut self, on: bool) {
         self.2 = on;
     }
 }

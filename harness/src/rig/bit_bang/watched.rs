@@ -1,6 +1,6 @@
 //! Pins that can note every level that they read.
 
-use super::{BusLine, Pins};
+use super::{BusLine, Drive, Pins};
 use crate::rig::Clock;
 use std::{rc::Rc, time::Duration};
 
@@ -26,35 +26,39 @@ impl<P: Pins> Watched<P> {
         }
     }
 
-    /// A line that was slow to rise, or that the slave moved, shows at the next look.
-    fn look(&mut self) {
+    /// A line that was slow to rise, or that the slave moved, shows at the next sample.
+    fn sample(&mut self) {
         if self.edges.is_some() {
-            let (scl, sda) = (self.pins.is_high(BusLine::Scl), self.pins.is_high(BusLine::Sda));
+            let scl = self.pins.is_high(BusLine::Scl);
+            let sda = self.pins.is_high(BusLine::Sda);
             // If both have moved, SDA did so while SCL was low.
-            let changes = [(BusLine::Scl, scl), (BusLine::Sda, sda)];
-            if scl { [changes[1], changes[0]] } else { changes }
-                .into_iter()
-                .for_each(|(line, high)| self.note(line, high));
+            if scl {
+                self.note(BusLine::Sda, sda);
+                self.note(BusLine::Scl, scl);
+            } else {
+                self.note(BusLine::Scl, scl);
+                self.note(BusLine::Sda, sda);
+            }
         }
     }
 }
 
 impl<P: Pins> Pins for Watched<P> {
-    fn pull_low(&mut self, line: BusLine, low: bool) {
-        self.look();
-        self.pins.pull_low(line, low);
-        self.look();
+    fn drive(&mut self, line: BusLine, drive: Drive) {
+        self.sample();
+        self.pins.drive(line, drive);
+        self.sample();
     }
 
     fn is_high(&mut self, line: BusLine) -> bool {
         let high = self.pins.is_high(line);
         if high != self.levels[line as usize] {
-            self.look();
+            self.sample();
         }
         high
     }
 
-    fn load(&mut self, on: bool) {
-        self.pins.load(on);
+    fn set_pull_downs(&mut self, on: bool) {
+        self.pins.set_pull_downs(on);
     }
 }

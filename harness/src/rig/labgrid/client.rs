@@ -84,7 +84,7 @@ impl Place {
     }
 
     /// `outlet` is a resource's name, for a place that has several.
-    pub fn power(&self, outlet: Option<&str>, on: bool) -> Result<(), RigError> {
+    pub fn set_power(&self, outlet: Option<&str>, on: bool) -> Result<(), RigError> {
         let named = outlet.into_iter().flat_map(|name| ["--name", name]);
         self.run(&Vec::from_iter(["power", on_off(on)].into_iter().chain(named))).map(drop)
     }
@@ -93,8 +93,9 @@ impl Place {
 /// Reads the output of `show`.
 fn described_in(shown: &str, wanted: &str) -> Result<(String, Option<String>), RigError> {
     let field = |label: &str| shown.lines().find_map(|line| line.strip_prefix(label));
-    let (Some(name), Some(holder)) = (field("Place '").and_then(|it| it.strip_suffix("':")), field("  acquired: "))
-    else {
+    let name = field("Place '").and_then(|it| it.strip_suffix("':"));
+    let holder = field("  acquired: ");
+    let Some((name, holder)) = name.zip(holder) else {
         let cause = format!("labgrid-client's description of {wanted} names no place and holder");
         return Err(RigError::new(cause, "use labgrid 25 or later"));
     };

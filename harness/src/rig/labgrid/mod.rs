@@ -10,7 +10,7 @@ pub use client::Place;
 use super::{RigError, Switch, lock::Lock};
 use crate::{
     files::{self, Survives},
-    interrupt::{self, LastAct},
+    interrupt::{self, ExitHook},
     print::complain,
 };
 use client::Asked;
@@ -37,7 +37,10 @@ struct Held {
 impl Held {
     fn release(&mut self) -> Result<(), RigError> {
         // Once the place is released, its power is out of reach.
-        let powered = self.off.take().map_or(Ok(()), |outlet| self.place.power(outlet.as_deref(), true));
+        let powered = match self.off.take() {
+            Some(outlet) => self.place.set_power(outlet.as_deref(), true),
+            None => Ok(()),
+        };
         let Some((holder, note)) = self.ours.take() else { return powered };
         self.place.release_from(&holder).map_err(|error| still_acquired(&self.place, &error))?;
         // A note for a place that is free is dropped by the next run.
@@ -59,7 +62,7 @@ pub struct Lease {
     held: Shared,
     /// Says that a killed run had left the place acquired.
     pub news: Option<String>,
-    _last_act: LastAct,
+    _exit_hook: ExitHook,
     _lock: Lock,
 }
 
@@ -70,16 +73,16 @@ impl Lease {
         // labgrid cannot tell one of this user's processes from another.
         let lock = Lock::named(&place.identity(), &place.identity())?;
         let held = Shared(Arc::new(Mutex::new(Held { place: place.clone(), ours: None, off: None })));
-        let for_last_act = held.clone();
-        let last_act = LastAct::new(move || drop(for_last_act.get().release()));
+        let for_exit_hook = held.clone();
+        let exit_hook = ExitHook::new(move || drop(for_exit_hook.get().release()));
         // A signal that comes meanwhile waits until it is known what there is to release.
         let was_left = take(&mut held.get(), holder)?;
         let news = was_left.then(|| format!("a killed run had left {} acquired, and it is released", place.identity()));
-        Ok(Self { held, news, _last_act: last_act, _lock: lock })
+        Ok(Self { held, news, _exit_hook: exit_hook, _lock: lock })
     }
 
     pub fn outlet(&self, name: Option<String>) -> impl Switch + use<> {
-        Outlet(self.held.clone(), name)
+        Outlet { held: self.held.clone(), name }
     }
 
     pub fn release(self) -> Result<(), RigError> {
@@ -132,14 +135,19 @@ impl Drop for Lease {
     }
 }
 
-struct Outlet(Shared, Option<String>);
+struct Outlet {
+    held: Shared,
+    name: Option<String>,
+}
 
 impl Switch for Outlet {
     fn set(&mut self, on: bool) -> Result<(), RigError> {
-        let mut held = self.0.get();
-        held.off = Some(self.1.clone());
-        held.place.power(self.1.as_deref(), on)?;
-        held.off.take_if(|_| on);
+        let mut held = self.held.get();
+        held.off = Some(self.name.clone());
+        held.place.set_power(self.name.as_deref(), on)?;
+        if on {
+            held.off = None;
+        }
         Ok(())
     }
 }

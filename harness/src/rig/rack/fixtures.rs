@@ -130,7 +130,8 @@ pub fn refuse_unused(keys: &[(&str, bool)]) -> Result<(), Flaw> {
 }
 
 fn table<K: Ord, V>(entries: Vec<(K, V)>, example: &str) -> Result<BTreeMap<K, V>, Flaw> {
-    let (given, table) = (entries.len(), BTreeMap::from_iter(entries));
+    let given = entries.len();
+    let table = BTreeMap::from_iter(entries);
     if given == 0 || table.len() != given {
         return Err(Flaw::new(
             "nothing is wired, or something is wired twice",
@@ -276,8 +277,9 @@ impl OutputsFile {
 
     pub fn pins(&self) -> Result<BTreeMap<u8, PinSpec>, Flaw> {
         if self.is_operator() {
-            let refused = refuse_unused(&[("pins", !self.pins.is_empty()), ("inverted", self.inverted)]);
-            return refused.map(|()| BTreeMap::new()).map_err(|flaw| flaw.at(self.kind.span()));
+            let of_gpio = [("pins", !self.pins.is_empty()), ("inverted", self.inverted)];
+            refuse_unused(&of_gpio).map_err(|flaw| flaw.at(self.kind.span()))?;
+            return Ok(BTreeMap::new());
         }
         let pins = self.pins.iter().map(|it| (it.output, PinSpec { number: it.pin, inverted: self.inverted }));
         table(pins.collect(), "pins = [{ output = 1, pin = 5 }]").map_err(|flaw| flaw.at(self.kind.span()))

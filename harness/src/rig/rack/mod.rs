@@ -28,8 +28,10 @@ pub fn read_rack(path: &Path, catalog: &Catalog) -> Result<Vec<Slot>, Problem> {
     let folder = path.parent().unwrap_or(Path::new(""));
     let mut slots: Vec<Slot> = Vec::new();
     for module in &file.module {
-        let checked = module.resolve(folder, catalog).and_then(|slot| fits(&slot, &slots).map(|()| slot));
-        slots.push(checked.map_err(|flaw| flaw.at(module.name.span()).within(&source))?);
+        let placed = |flaw: Flaw| flaw.at(module.name.span()).within(&source);
+        let slot = module.resolve(folder, catalog).map_err(placed)?;
+        fits(&slot, &slots).map_err(placed)?;
+        slots.push(slot);
     }
     if slots.is_empty() {
         return Err(Flaw::new("the rack has no module", "add a [[module]] with a name and a port").within(&source));
@@ -39,12 +41,13 @@ pub fn read_rack(path: &Path, catalog: &Catalog) -> Result<Vec<Slot>, Problem> {
 
 /// Whether a slot can stand beside those before it.
 fn fits(slot: &Slot, earlier: &[Slot]) -> Result<(), Flaw> {
-    let (own, port) = (slot.pins(), slot.port.identity());
+    let own = slot.pins();
+    let port = slot.port.identity();
     let twice = |pin: u8| Flaw::new(format!("GPIO {pin} is used twice"), "give each fixture its own pin");
-    if let Some((_, (pin, _))) =
-        own.iter().enumerate().find(|(at, (pin, _))| own[..*at].iter().any(|(other, _)| other == pin))
-    {
-        return Err(twice(*pin));
+    for (at, (pin, _)) in own.iter().enumerate() {
+        if own[..at].iter().any(|(other, _)| other == pin) {
+            return Err(twice(*pin));
+        }
     }
     for other in earlier {
         if other.name == slot.name {

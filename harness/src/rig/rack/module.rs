@@ -94,8 +94,12 @@ impl I2cFile {
             slot.hertz = clock.value;
         }
         slot.equipment.free_addresses = self.free.clone();
-        slot.equipment.fixtures.extend(matches!(bus, Bus::BitBang { .. }).then_some(Fixture::BitBang));
-        slot.equipment.fixtures.extend(self.free_general_call.then_some(Fixture::FreeGeneralCall));
+        if matches!(bus, Bus::BitBang { .. }) {
+            slot.equipment.fixtures.insert(Fixture::BitBang);
+        }
+        if self.free_general_call {
+            slot.equipment.fixtures.insert(Fixture::FreeGeneralCall);
+        }
         Ok(slot)
     }
 }

@@ -66,7 +66,9 @@ impl AnalyserFile {
                 i2c: self.scl.clone().zip(self.sda.clone()).map(<[String; 2]>::from),
                 display: self.display.clone(),
             };
-            self.display.iter().try_for_each(Bus::check)?;
+            if let Some(bus) = &self.display {
+                bus.check()?;
+            }
             let channels = probes.channels();
             if channels.is_empty() || self.scl.is_some() != self.sda.is_some() {
                 return Err(Flaw::new(

@@ -1,4 +1,4 @@
-//! The emulated rig's switches and eyes.
+//! The emulated rig's switches, camera and probes.
 
 use super::Bench;
 use crate::{
@@ -27,20 +27,24 @@ impl Keys for Bench {
         let contact_moves = self.now() + self.noise(|noise| noise.up_to(noise.level.switch_delay));
         let exists = self.with(|module, _| module.set_key(contact_moves, key.0, key.1, closed));
         self.work(us(1));
-        exists.then_some(()).ok_or_else(|| RigError::new(format!("the emulated module has no {key}"), "press another"))
+        if !exists {
+            return Err(RigError::new(format!("the emulated module has no {key}"), "press another"));
+        }
+        Ok(())
     }
 }
 
 impl Camera for Bench {
     fn look(&mut self, _: usize, _: usize) -> Result<View, RigError> {
-        let glass = self.with(Module::glass);
-        let (column, row) = (glass.screen.column + 1, glass.screen.row + 1);
+        let appearance = self.with(Module::appearance);
+        let column = appearance.screen.column + 1;
+        let row = appearance.screen.row + 1;
         Ok(View {
-            cells: glass.screen.cells,
+            cells: appearance.screen.cells,
             is_text_only: false,
-            glyphs: Some(glass.glyphs.map(|glyph| glyph.map(Some))),
-            cursor: Some(Cursor { column, row, underline: glass.underline, block: glass.block }),
-            light: Some(Light { on: glass.lit, brightness: glass.brightness, contrast: glass.contrast }),
+            glyphs: Some(appearance.glyphs.map(|glyph| glyph.map(Some))),
+            cursor: Some(Cursor { column, row, underline: appearance.underline, block: appearance.block }),
+            light: Some(Light { on: appearance.lit, brightness: appearance.brightness, contrast: appearance.contrast }),
         })
     }
 }
@@ -68,7 +72,8 @@ impl Tap for Bench {
     }
 
     fn falls(&mut self) -> Result<Vec<Duration>, RigError> {
-        let (falls, mut last) = (self.with(Module::tap), Duration::ZERO);
+        let falls = self.with(Module::tap);
+        let mut last = Duration::ZERO;
         let stamp = |fall: Duration| {
             self.noise(|noise| {
                 let loss =

@@ -4,7 +4,7 @@ use super::Bench;
 use crate::{
     emulator::Module,
     measure::Bracket,
-    rig::{BusLine, Clock, I2cBus, Payload, Pins, Refusal, RigError, SerialLine, Transfer, Transferred},
+    rig::{BusLine, Clock, Drive, I2cBus, Payload, Pins, Refusal, RigError, SerialLine, Transfer, Transferred},
     units::{Baud, us},
 };
 use std::{collections::VecDeque, time::Duration};
@@ -51,7 +51,8 @@ impl SerialLine for Uart {
 
     fn read(&mut self, deadline: Duration) -> Result<Vec<u8>, RigError> {
         loop {
-            let (next, now) = (self.receive(), self.bench.now());
+            let next = self.receive();
+            let now = self.bench.now();
             let ready = self.held.iter().take_while(|(due, _)| *due <= now).count();
             if ready > 0 || now >= deadline {
                 return Ok(self.held.drain(..ready).map(|(_, byte)| byte).collect());
@@ -79,22 +80,28 @@ impl SerialLine for Uart {
 impl Bench {
     /// Lets one byte go by on a bus that hardware clocks, and gives its start and its end.
     fn clock_a_byte(&self) -> (Duration, Duration) {
-        let (start, stretch) = (self.now(), self.0.simulation.build.assume.i2c_stretch.0);
+        let start = self.now();
+        let stretch = self.0.simulation.build.assume.i2c_stretch.0;
         self.0.now.set(start + I2C_BYTE + stretch);
         (start, start + I2C_BYTE)
     }
 
     fn exchange(&self, address: u8, payload: Payload<'_>) -> Option<Vec<u8>> {
         let (start, end) = self.clock_a_byte();
-        self.with(|module, _| {
-            module.i2c_address(start, end, address << 1 | u8::from(matches!(payload, Payload::Read(_))))
-        })
-        .then_some(())?;
+        let header = address << 1 | u8::from(matches!(payload, Payload::Read(_)));
+        let is_acknowledged = self.with(|module, _| module.i2c_address(start, end, header));
+        if !is_acknowledged {
+            return None;
+        }
         let send = |byte: &u8| {
             let (start, end) = self.clock_a_byte();
             self.with(|module, _| module.i2c_write(start, end, *byte))
         };
-        let receive = |_| (self.with(Module::i2c_read), self.clock_a_byte()).0;
+        let receive = |_| {
+            let byte = self.with(Module::i2c_read);
+            self.clock_a_byte();
+            byte
+        };
         match payload {
             Payload::Write(bytes) => bytes.iter().all(send).then(Vec::new),
             Payload::Read(count) => Some((0..count).map(receive).collect()),
@@ -119,7 +126,8 @@ impl I2cBus for Bench {
 }
 
 impl Pins for Bench {
-    fn pull_low(&mut self, line: BusLine, low: bool) {
+    fn drive(&mut self, line: BusLine, drive: Drive) {
+        let low = drive == Drive::Low;
         self.work(PIN_ACCESS);
         self.with(|module, now| match line {
             BusLine::Sda => self.0.pins.borrow_mut().master_pulls_sda(module, now, low),
@@ -136,5 +144,5 @@ impl Pins for Bench {
     }
 
     /// The emulated bus has its pull-ups, so a load changes nothing.
-    fn load(&mut self, _: bool) {}
+    fn set_pull_downs(&mut self, _: bool) {}
 }

@@ -13,7 +13,7 @@ use crate::{
     units::{Baud, I2cAddress, LinkKind},
 };
 use fixtures::Contact;
-use noise::Dice;
+use noise::NoiseSource;
 use std::{
     cell::{Cell, RefCell},
     rc::Rc,
@@ -48,7 +48,9 @@ impl Simulation {
         let mut equipment = Equipment::bare(build.wiring);
         if !self.bare {
             equipment.fixtures.extend([Screen, ScreenPixels, ScreenCursor, ScreenLight, Keys, Power, Outputs, Pwm]);
-            equipment.fixtures.extend((build.kind != Kind::Usb).then_some(Override));
+            if build.kind != Kind::Usb {
+                equipment.fixtures.insert(Override);
+            }
             if build.wiring == LinkKind::I2c {
                 equipment.fixtures.extend([BitBang, FreeGeneralCall]);
                 equipment.free_addresses.extend(NEIGHBOURS.into_iter().filter_map(I2cAddress::from_7bit));
@@ -59,9 +61,13 @@ impl Simulation {
         if build.kind.has_one_wire() {
             equipment.sensors = Some(build.sensors);
             equipment.fixtures.insert(if build.one_wire_fitted { OneWire } else { NoOneWire });
-            equipment.fixtures.extend([Sensors, SensorSwitch].into_iter().filter(|_| build.sensors > 0));
+            if build.sensors > 0 {
+                equipment.fixtures.extend([Sensors, SensorSwitch]);
+            }
         }
-        equipment.fixtures.extend(build.fans_attached.then_some(Fans));
+        if build.fans_attached {
+            equipment.fixtures.insert(Fans);
+        }
         equipment
     }
 
@@ -69,7 +75,7 @@ impl Simulation {
         Bench(Rc::new(Shared {
             module: RefCell::new(Module::new(self.build.clone())),
             pins: RefCell::default(),
-            dice: RefCell::new(Dice::new(self.noise)),
+            noise_source: RefCell::new(NoiseSource::new(self.noise)),
             now: Cell::default(),
             simulation: self.clone(),
         }))
@@ -79,7 +85,7 @@ impl Simulation {
 struct Shared {
     module: RefCell<Module>,
     pins: RefCell<I2cPins>,
-    dice: RefCell<Dice>,
+    noise_source: RefCell<NoiseSource>,
     now: Cell<Duration>,
     simulation: Simulation,
 }
@@ -93,8 +99,8 @@ impl Bench {
         act(&mut self.0.module.borrow_mut(), self.now())
     }
 
-    fn noise<T>(&self, roll: impl FnOnce(&mut Dice) -> T) -> T {
-        roll(&mut self.0.dice.borrow_mut())
+    fn noise<T>(&self, draw: impl FnOnce(&mut NoiseSource) -> T) -> T {
+        draw(&mut self.0.noise_source.borrow_mut())
     }
 
     /// The host is busy for this long, or for longer if it is interrupted.
@@ -119,7 +125,8 @@ impl Bench {
             }
         };
         let switch = |act| Box::new(Contact(self.clone(), act));
-        let (off_time, boot_time) = (Power::OFF_TIME, Power::BOOT_TIME);
+        let off_time = Power::OFF_TIME;
+        let boot_time = Power::BOOT_TIME;
         let fixtures = Fixtures {
             keys: Some(Box::new(self.clone())),
             key_delay: Bracket { earliest: Duration::ZERO, latest: noise.switch_delay },

@@ -54,13 +54,13 @@ impl Noise {
     }
 }
 
-pub struct Dice {
+pub struct NoiseSource {
     pub level: Noise,
     random: fastrand::Rng,
     next_stall: Duration,
 }
 
-impl Dice {
+impl NoiseSource {
     pub fn new(level: Noise) -> Self {
         let next_stall = if level.stall.is_zero() { Duration::MAX } else { Duration::ZERO };
         Self { level, random: fastrand::Rng::with_seed(level.seed), next_stall }
