@@ -18,7 +18,7 @@ pub type Timer<'a> = &'a mut dyn FnMut(&str, &mut dyn FnMut());
 
 /// Runs suites on a new emulated LK204-25, and gives each case's record.
 fn run(catalog: &Catalog, link: LinkKind, suites: &[Arc<Suite>]) -> (Dut, Vec<crate::record::CaseRecord>) {
-    let mut connection = Connection::from(Simulation::new(Build::new(Kind::Lk204, link), false).start().rig());
+    let mut connection = Connection::from(Simulation::full(Build::new(Kind::Lk204, link)).start().rig());
     let identity = identify(connection.wire(), catalog, None).unwrap();
     let dut = connection.dut(&identity, Permits::everything());
     let (plan, mut cases) = (Plan::new(suites, &dut).unwrap(), Vec::new());

@@ -108,11 +108,11 @@ pub struct Ran {
 
 impl Trial {
     pub fn full(build: Build) -> Self {
-        Self::on(Simulation::new(build, false).start())
+        Self::on(Simulation::full(build).start())
     }
 
     pub fn bare(build: Build) -> Self {
-        Self::on(Simulation::new(build, true).start())
+        Self::on(Simulation::bare(build).start())
     }
 
     /// Connects afresh, as a new process would.

@@ -5,7 +5,7 @@ use super::{
     selection::{CaseArgs, parse_glob},
 };
 use crate::{
-    emulator::{Build, Fault, Kind, catalogue},
+    emulator::{Build, Fault, Kind, catalogue, front::Simulation},
     model::{Catalog, Model},
     mutation::{Campaign, Fate, Host},
     print::{complain, printable, say},
@@ -185,7 +185,14 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
     let mut campaigns = Vec::new();
     let mut unmatched = Vec::new();
     for round in &rounds {
-        let host = Host::new(&catalog, round.build.clone(), round.rig == Rig::Bare)?;
+        let host = Host::new(
+            &catalog,
+            if round.rig == Rig::Bare {
+                Simulation::bare(round.build.clone())
+            } else {
+                Simulation::full(round.build.clone())
+            },
+        )?;
         let cases = filter.apply(Plan::new(&suites, &host.dut)?);
         unmatched.push(filter.unmatched(&cases));
         campaigns.push(host.prepare(&cases.plan).map_err(|fate| false_alarm(round, fate))?);

@@ -223,10 +223,8 @@ impl TargetArgs {
         }
         self.variant.note_idle_faults(&builds);
         let target = |build: Build| {
-            let kind = build.kind;
             Target::emulated(
-                Simulation::new(build, self.variant.bare).with_noise(noise),
-                kind,
+                (if self.variant.bare { Simulation::bare(build) } else { Simulation::full(build) }).with_noise(noise),
                 model.clone(),
                 self.variant.alterations(),
             )

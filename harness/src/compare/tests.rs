@@ -36,7 +36,8 @@ pub fn record_of(ran: Ran) -> Record {
 }
 
 fn run(build: Build, rig: Rig, suites: &[Arc<Suite>], seed: u64) -> Record {
-    let simulation = Simulation::new(build, rig == Rig::Bare).with_noise(Noise::realistic(seed));
+    let simulation = (if rig == Rig::Bare { Simulation::bare(build) } else { Simulation::full(build) })
+        .with_noise(Noise::realistic(seed));
     record_of(Trial::on(simulation.start()).run(suites))
 }
 

@@ -4,7 +4,7 @@
 mod tests;
 
 use crate::{
-    emulator::{Build, Fault, front::Simulation},
+    emulator::{Fault, front::Simulation},
     guard::Permits,
     interrupt::Interrupt,
     model::{Catalog, KEEPS},
@@ -63,22 +63,21 @@ impl Observer for FirstFailure<'_> {
 /// One model on one link in one rig, before any fault is planted.
 pub struct Host<'a> {
     catalog: &'a Catalog,
-    build: Build,
-    bare: bool,
+    simulation: Simulation,
     pub dut: Dut,
 }
 
 impl<'a> Host<'a> {
-    pub fn new(catalog: &'a Catalog, build: Build, bare: bool) -> Result<Self, RigError> {
-        let sound = Target::emulated(Simulation::new(build.clone(), bare), build.kind, None, None);
+    pub fn new(catalog: &'a Catalog, simulation: Simulation) -> Result<Self, RigError> {
+        let sound = Target::emulated(simulation.clone(), None, None);
         let dut = sound.dut_on_paper(catalog, &Permits::everything())?;
-        Ok(Self { catalog, build, bare, dut })
+        Ok(Self { catalog, simulation, dut })
     }
 
     /// Runs a plan on a new module, up to the first case that fails.
     fn attempt(&self, faults: &[Fault], plan: &Plan) -> Fate {
-        let simulation = Simulation::new(self.build.clone().with_faults(faults), self.bare);
-        let target = Target::emulated(simulation, self.build.kind, Some(self.dut.model.clone()), None);
+        let simulation = self.simulation.clone().with_faults(faults);
+        let target = Target::emulated(simulation, Some(self.dut.model.clone()), None);
         let job = Job { catalog: self.catalog, cases: Cases::Planned(plan), settings: &Settings::default() };
         let interrupt = Interrupt::default();
         let observer = |_| FirstFailure { interrupt: &interrupt, fate: Fate::Survived };

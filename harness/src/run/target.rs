@@ -1,7 +1,7 @@
 //! One module to work on, in a slot or emulated.
 
 use crate::{
-    emulator::{Kind, front::Simulation},
+    emulator::front::Simulation,
     guard::{Access, Permits},
     interrupt::Interrupt,
     model::{Catalog, Model},
@@ -15,7 +15,7 @@ use std::{sync::Arc, time::Instant};
 
 enum Home {
     Slot(Box<Slot>),
-    Emulated(Box<Simulation>, Kind),
+    Emulated(Box<Simulation>),
 }
 
 /// Nothing is open yet.
@@ -32,13 +32,8 @@ impl Target {
         Self { home: Home::Slot(Box::new(slot)), model, alterations: None }
     }
 
-    pub fn emulated(
-        simulation: Simulation,
-        kind: Kind,
-        model: Option<Arc<Model>>,
-        alterations: Option<String>,
-    ) -> Self {
-        Self { home: Home::Emulated(Box::new(simulation), kind), model, alterations }
+    pub fn emulated(simulation: Simulation, model: Option<Arc<Model>>, alterations: Option<String>) -> Self {
+        Self { home: Home::Emulated(Box::new(simulation)), model, alterations }
     }
 
     pub fn is_emulated(&self) -> bool {
@@ -53,7 +48,9 @@ impl Target {
     /// Its model, if that is known without asking the module.
     pub fn known_model(&self, catalog: &Catalog) -> Option<Arc<Model>> {
         match &self.home {
-            Home::Emulated(_, kind) => self.model.clone().or_else(|| catalog.named(kind.name()).ok().cloned()),
+            Home::Emulated(simulation) => {
+                self.model.clone().or_else(|| catalog.named(simulation.kind().name()).ok().cloned())
+            }
             Home::Slot(_) => self.model.clone(),
         }
     }
@@ -61,7 +58,7 @@ impl Target {
     pub fn equipment(&self) -> Equipment {
         match &self.home {
             Home::Slot(slot) => slot.equipment.clone(),
-            Home::Emulated(simulation, _) => simulation.equipment(),
+            Home::Emulated(simulation) => simulation.equipment(),
         }
     }
 
@@ -136,7 +133,7 @@ impl Target {
     pub fn open(&self) -> Result<Connection, RigError> {
         Ok(match &self.home {
             Home::Slot(slot) => slot.open()?.into(),
-            Home::Emulated(simulation, _) => simulation.start().rig().into(),
+            Home::Emulated(simulation) => simulation.start().rig().into(),
         })
     }
 

@@ -10,7 +10,7 @@ use crate::{
 const GAP: Duration = us(625);
 
 fn bench(assumptions: &[&str]) -> Bench {
-    Simulation::new(assuming(lk204(LinkKind::I2c), assumptions), false).start()
+    Simulation::full(assuming(lk204(LinkKind::I2c), assumptions)).start()
 }
 
 fn master<P: Pins>(

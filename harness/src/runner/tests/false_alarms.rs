@@ -47,7 +47,12 @@ fn none_fails(seeds: Range<u64>) -> [usize; 2] {
         let ((build, pairs), is_bare) = (sound_unit(seed), seed % 4 == 3);
         let name =
             format!("seed {seed}, {} on {}, bare: {is_bare}, {}", build.kind.name(), build.wiring, pairs.join(" "));
-        let ran = Trial::on(Simulation::new(build, is_bare).with_noise(Noise::realistic(seed)).start()).run(&BUILT_IN);
+        let ran = Trial::on(
+            (if is_bare { Simulation::bare(build) } else { Simulation::full(build) })
+                .with_noise(Noise::realistic(seed))
+                .start(),
+        )
+        .run(&BUILT_IN);
         let count = |verdict| ran.verdicts().iter().filter(|it| **it == verdict).count();
         let is_alarm = count(Verdict::Fail) + count(Verdict::Error) + ran.ending.errors.len() > 0;
         if !ran.problems().is_empty() {
@@ -83,7 +88,7 @@ fn no_false_alarm_in_1000_runs() {
 #[test]
 fn with_baud_codes_as_divisors_only_the_rates_that_are_wrong_fail() {
     let build = assuming(lk204(LinkKind::Serial), &["baud-codes-are-divisors"]);
-    let simulation = Simulation::new(build, false).with_noise(Noise::realistic(1));
+    let simulation = Simulation::full(build).with_noise(Noise::realistic(1));
     let ran = Trial::on(simulation.start()).run(&built_in(&["framing", "lock", "persistence", "baud"]));
     let failed = Vec::from_iter(ran.cases.iter().filter(|case| case.verdict > Verdict::Pass).map(|case| &case.id));
     assert_eq!(failed, ["baud/table rate 1200", "baud/table rate 2400", "baud/table rate 115200"]);

@@ -26,7 +26,7 @@ const DELAYS: [(&str, u32); 3] = [("byte", 625), ("transaction", 375), ("read", 
 const FACTORY_RATE: f64 = 16e6 / (8.0 * 104.0);
 
 fn noisy(build: Build, bare: bool, noise: Noise) -> Trial {
-    Trial::on(Simulation::new(build, bare).with_noise(noise).start())
+    Trial::on((if bare { Simulation::bare(build) } else { Simulation::full(build) }).with_noise(noise).start())
 }
 
 fn interval(ran: &Ran, name: &str) -> Interval {

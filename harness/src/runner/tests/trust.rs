@@ -70,23 +70,23 @@ fn a_fixture_that_does_nothing_is_a_rig_error() {
     let trials: [(Sabotage, &str, &str); 6] = [
         (|it| drop(replace_power_switch(it, Dead)), r#"{ power = "cycle" }, { silence = "1ms" }"#, "cuts nothing"),
         (
-            |it| it.fixtures.keys = Some(Box::new(Dead)),
+            |it| it.fixtures_mut().keys = Some(Box::new(Dead)),
             r#"{ press = [1, 1], hold = "10ms" }, { silence = "1s" }"#,
             "`keys`",
         ),
         (
-            |it| it.fixtures.camera = Some(Box::new(Dead)),
+            |it| it.fixtures_mut().camera = Some(Box::new(Dead)),
             r#"{ command = "clear-screen" }, { screen = [] }"#,
             "`screen`",
         ),
-        (|it| it.fixtures.outputs = Some(Box::new(Dead)), r#"{ output = 1, level = "low" }"#, "`outputs`"),
+        (|it| it.fixtures_mut().outputs = Some(Box::new(Dead)), r#"{ output = 1, level = "low" }"#, "`outputs`"),
         (
-            |it| it.fixtures.sensors = Some(Box::new(Dead)),
+            |it| it.fixtures_mut().sensors = Some(Box::new(Dead)),
             r#"{ sensors = "off" }, { silence = "1ms" }"#,
             "`sensor-switch`",
         ),
         (
-            |it| it.fixtures.jumper = Some(Box::new(Dead)),
+            |it| it.fixtures_mut().jumper = Some(Box::new(Dead)),
             r#"{ override = "on" }, { power = "cycle" }, { silence = "1ms" }"#,
             "`override`",
         ),

@@ -7,7 +7,7 @@ mod noise;
 pub use noise::Noise;
 
 use crate::{
-    emulator::{Build, Kind, Module, i2c_pins::I2cPins},
+    emulator::{Build, Fault, Kind, Module, i2c_pins::I2cPins},
     measure::Bracket,
     rig::{BitBang, Clock, Equipment, Fixture, Fixtures, Link, Origin, Power, Rig},
     units::{Baud, I2cAddress, LinkKind},
@@ -32,9 +32,22 @@ pub struct Simulation {
 }
 
 impl Simulation {
-    /// With every fixture and a bit-banged bus, or with a bare cable and a bus like the kernel's.
-    pub fn new(build: Build, bare: bool) -> Self {
-        Self { build: if bare { build.bare() } else { build }, bare, noise: Noise::default() }
+    /// With every fixture, and a bit-banged bus.
+    pub fn full(build: Build) -> Self {
+        Self { build, bare: false, noise: Noise::default() }
+    }
+
+    /// With a bare cable, or a bus like the kernel's.
+    pub fn bare(build: Build) -> Self {
+        Self { build: build.bare(), bare: true, noise: Noise::default() }
+    }
+
+    pub fn kind(&self) -> Kind {
+        self.build.kind
+    }
+
+    pub fn with_faults(self, faults: &[Fault]) -> Self {
+        Self { build: self.build.with_faults(faults), ..self }
     }
 
     pub fn with_noise(self, noise: Noise) -> Self {
