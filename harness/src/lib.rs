@@ -11,6 +11,8 @@ mod files;
 mod golden;
 mod guard;
 mod interrupt;
+#[cfg(test)]
+mod layers;
 mod measure;
 mod model;
 mod mutation;

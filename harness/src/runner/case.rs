@@ -59,10 +59,10 @@ pub fn run_case(session: &mut Session<'_>, case: &PlannedCase) -> Outcome {
 
     // From here on the module is being put back, which neither a signal nor a full disk may cut short.
     let interrupt = run.session.wire().replace_interrupt(None);
-    run.session.channel().ledger().set_undoing(true);
+    run.session.channel().ledger().begin_undoing();
     let contact = run.tear_down();
     let restored = run.put_back(&contact, writes_before);
-    run.session.channel().ledger().set_undoing(false);
+    run.session.channel().ledger().end_undoing();
     run.session.wire().replace_interrupt(interrupt);
     run.session.end_case();
 

@@ -12,6 +12,23 @@ pub fn required<T>(fixture: Option<T>, name: Fixture) -> Result<T, Stop> {
     fixture.ok_or_else(|| Stop::Error(format!("the rig has no fixture `{}`", name.name())))
 }
 
+/// Where a switch stands, or a key: one that is on is pressed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Position {
+    On,
+    Off,
+}
+
+impl Position {
+    pub fn is_on(self) -> bool {
+        self == Self::On
+    }
+
+    pub fn opposite(self) -> Self {
+        if self.is_on() { Self::Off } else { Self::On }
+    }
+}
+
 pub struct FixtureControl<'a> {
     fixtures: &'a mut Fixtures,
     /// A fixture is noted as moved until it has been seen to move back, so a hook that fails halfway is still undone.
@@ -58,46 +75,46 @@ impl<'a> FixtureControl<'a> {
     }
 
     /// Gives the time within which the contact moved.
-    pub fn set_key(&mut self, wire: &mut Wire, key: Key, closed: bool) -> Result<Bracket, Stop> {
+    pub fn set_key(&mut self, wire: &mut Wire, key: Key, to: Position) -> Result<Bracket, Stop> {
         let keys = required(self.fixtures.keys.as_mut(), Fixture::Keys)?;
         self.held_keys.insert(key);
-        wire.note(format!("{} {key}", if closed { "press" } else { "release" }));
+        wire.note(format!("{} {key}", if to.is_on() { "press" } else { "release" }));
         let _moving = wire.at_a_fixture();
         let earliest = wire.now();
-        keys.set(key, closed)?;
+        keys.set(key, to.is_on())?;
         wire.note_stimulus(Bracket { earliest, latest: wire.now() }.delayed(self.fixtures.key_delay));
-        if !closed {
+        if !to.is_on() {
             self.held_keys.remove(&key);
         }
         Ok(wire.stimulus())
     }
 
     /// Gives the time within which the contact moved.
-    pub fn set_power(&mut self, wire: &mut Wire, on: bool) -> Result<Bracket, Stop> {
+    pub fn set_power(&mut self, wire: &mut Wire, to: Position) -> Result<Bracket, Stop> {
         let power = required(self.fixtures.power.as_mut(), Fixture::Power)?;
         let _moving = wire.at_a_fixture();
         let earliest = wire.now();
-        power.switch.set(on)?;
+        power.switch.set(to.is_on())?;
         wire.note_stimulus(Bracket { earliest, latest: wire.now() }.delayed(power.delay));
         Ok(wire.stimulus())
     }
 
     /// How long the module takes to boot, or its supply to die away.
-    pub fn time_after_power(&self, on: bool) -> Result<Duration, Stop> {
+    pub fn time_after_power(&self, to: Position) -> Result<Duration, Stop> {
         let power = required(self.fixtures.power.as_ref(), Fixture::Power)?;
-        Ok(if on { power.boot_time } else { power.off_time })
+        Ok(if to.is_on() { power.boot_time } else { power.off_time })
     }
 
-    pub fn set_jumper(&mut self, wire: &Wire, on: bool) -> Result<(), Stop> {
+    pub fn set_jumper(&mut self, wire: &Wire, to: Position) -> Result<(), Stop> {
         let _moving = wire.at_a_fixture();
-        Ok(required(self.fixtures.jumper.as_mut(), Fixture::Override)?.set(on)?)
+        Ok(required(self.fixtures.jumper.as_mut(), Fixture::Override)?.set(to.is_on())?)
     }
 
-    pub fn set_sensors(&mut self, wire: &Wire, on: bool) -> Result<(), Stop> {
+    pub fn set_sensors(&mut self, wire: &Wire, to: Position) -> Result<(), Stop> {
         let _moving = wire.at_a_fixture();
         self.sensors_are_off = true;
-        required(self.fixtures.sensors.as_mut(), Fixture::SensorSwitch)?.set(on)?;
-        self.sensors_are_off = !on;
+        required(self.fixtures.sensors.as_mut(), Fixture::SensorSwitch)?.set(to.is_on())?;
+        self.sensors_are_off = !to.is_on();
         Ok(())
     }
 

@@ -164,8 +164,12 @@ impl Ledger {
 
     // Undoing.
 
-    pub fn set_undoing(&mut self, is_undoing: bool) {
-        self.is_undoing = is_undoing;
+    pub fn begin_undoing(&mut self) {
+        self.is_undoing = true;
+    }
+
+    pub fn end_undoing(&mut self) {
+        self.is_undoing = false;
     }
 
     /// The user allowed the changes, perhaps to an earlier run, and that covers undoing them.

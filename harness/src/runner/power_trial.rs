@@ -1,6 +1,7 @@
 //! Shows that the power switch works, before a verdict rests on it.
 
 use super::{
+    fixture_control::Position,
     framing::SETTLE,
     search::{PROBE, answers, shows_life},
     session::{Session, power_switch_cuts_nothing},
@@ -19,13 +20,13 @@ pub fn try_power_switch(session: &mut Session<'_>) -> Result<(), Stop> {
     wire.rest(wire.latency());
 
     wire.note("power off");
-    session.move_power_switch_and_wait(false)?;
+    session.move_power_switch_and_wait(Position::Off)?;
     if shows_life(session.wire(), &[second_half, first_half, second_half], type_byte, REPLY_TIMEOUT) {
         return Err(power_switch_cuts_nothing());
     }
 
     session.wire().note("power on");
-    session.move_power_switch_and_wait(true)?;
+    session.move_power_switch_and_wait(Position::On)?;
     if answers(session.wire(), &[second_half], type_byte, 2 * SETTLE)? {
         let fix = "check that it cuts the module's supply and not only its link, and lengthen `off-time`";
         return Err(Stop::Error(format!("the power switch does not restart the module; {fix}")));

@@ -90,7 +90,7 @@ pub fn confirm_saved(session: &mut Session<'_>) -> Result<Option<Stop>, Stop> {
     if !session.fixtures().has_power_switch() || !is_worth_a_cycle {
         return Ok(None);
     }
-    session.channel().ledger().set_undoing(true);
+    session.channel().ledger().begin_undoing();
     let outcome = check_way_in_after_power_cycle(session);
     session.rest_fixtures()?;
     outcome?;

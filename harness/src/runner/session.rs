@@ -4,7 +4,7 @@
 use super::{
     channel::Channel,
     connection::Connection,
-    fixture_control::FixtureControl,
+    fixture_control::{FixtureControl, Position},
     framing::{Care, SETTLE},
     identify::Identity,
     search::{PROBE, shows_life},
@@ -63,9 +63,9 @@ impl<'a> Session<'a> {
     }
 
     /// Gives the time within which the contact moved.
-    pub fn set_key(&mut self, key: Key, closed: bool) -> Result<Bracket, Stop> {
+    pub fn set_key(&mut self, key: Key, to: Position) -> Result<Bracket, Stop> {
         self.channel.framing().note_key_moved();
-        self.fixtures.set_key(self.channel.wire(), key, closed)
+        self.fixtures.set_key(self.channel.wire(), key, to)
     }
 
     pub fn watch_output(&mut self, output: u8, window: Duration) -> Result<Trace, Stop> {
@@ -74,55 +74,55 @@ impl<'a> Session<'a> {
     }
 
     /// After the power is switched on, the module may be at another rate or address. `make_contact` finds it there.
-    pub fn switch(&mut self, contact: Contact, on: bool) -> Result<(), Stop> {
-        self.wire().note(format!("{} {}", format!("{contact:?}").to_lowercase(), on_off(on)));
+    pub fn switch(&mut self, contact: Contact, to: Position) -> Result<(), Stop> {
+        self.wire().note(format!("{} {}", format!("{contact:?}").to_lowercase(), on_off(to.is_on())));
         match contact {
-            Contact::Power => self.set_power(on),
-            Contact::Sensors => self.fixtures.set_sensors(self.channel.wire(), on),
+            Contact::Power => self.set_power(to),
+            Contact::Sensors => self.fixtures.set_sensors(self.channel.wire(), to),
             Contact::Jumper => {
                 // It counts as on until it has been seen to come off.
                 self.channel.ledger().note_jumper(true);
-                self.fixtures.set_jumper(self.channel.wire(), on)?;
-                self.channel.ledger().note_jumper(on);
+                self.fixtures.set_jumper(self.channel.wire(), to)?;
+                self.channel.ledger().note_jumper(to.is_on());
                 Ok(())
             }
         }
     }
 
     pub fn cycle_power(&mut self) -> Result<(), Stop> {
-        self.switch(Contact::Power, false)?;
-        self.switch(Contact::Power, true)?;
+        self.switch(Contact::Power, Position::Off)?;
+        self.switch(Contact::Power, Position::On)?;
         self.channel.make_contact()
     }
 
-    fn set_power(&mut self, on: bool) -> Result<(), Stop> {
-        if on && self.guard().is_powered() {
+    fn set_power(&mut self, to: Position) -> Result<(), Stop> {
+        if to.is_on() && self.guard().is_powered() {
             return Ok(());
         }
         let would_answer = self.channel.can_be_asked();
-        self.move_power_switch_and_wait(on)?;
+        self.move_power_switch_and_wait(to)?;
         let type_byte = self.channel.framing().type_byte();
         // A relay may stick on any cycle, and not only on the first.
-        if !on && would_answer && shows_life(self.wire(), &PROBE, type_byte, SETTLE) {
+        if !to.is_on() && would_answer && shows_life(self.wire(), &PROBE, type_byte, SETTLE) {
             return Err(power_switch_cuts_nothing());
         }
         self.channel.ledger().update_journal()
     }
 
     /// Neither waits nor checks. Gives the time within which the contact moved.
-    pub fn move_power_switch(&mut self, on: bool) -> Result<Bracket, Stop> {
+    pub fn move_power_switch(&mut self, to: Position) -> Result<Bracket, Stop> {
         // It counts as off until it has been seen to come on.
         self.channel.ledger().note_power(false);
         self.channel.framing().note_power_moved();
-        let moved = self.fixtures.set_power(self.channel.wire(), on)?;
-        self.channel.ledger().note_power(on);
+        let moved = self.fixtures.set_power(self.channel.wire(), to)?;
+        self.channel.ledger().note_power(to.is_on());
         Ok(moved)
     }
 
-    pub fn move_power_switch_and_wait(&mut self, on: bool) -> Result<(), Stop> {
-        let time = self.fixtures.time_after_power(on)?;
-        self.move_power_switch(on)?;
-        if let Some(analyser) = self.fixtures.analyser().filter(|it| !on && it.is_following_display()) {
+    pub fn move_power_switch_and_wait(&mut self, to: Position) -> Result<(), Stop> {
+        let time = self.fixtures.time_after_power(to)?;
+        self.move_power_switch(to)?;
+        if let Some(analyser) = self.fixtures.analyser().filter(|it| !to.is_on() && it.is_following_display()) {
             // The display forgets everything, and the module has to load its startup glyphs again.
             analyser.follow_display()?;
             self.channel.expect_every_glyph();
@@ -141,19 +141,19 @@ impl<'a> Session<'a> {
     pub fn rest_fixtures(&mut self) -> Result<(), Stop> {
         let mut outcomes = Vec::new();
         for key in self.fixtures.held_keys().clone() {
-            outcomes.push(self.set_key(key, false).map(drop));
+            outcomes.push(self.set_key(key, Position::Off).map(drop));
         }
         if self.fixtures.sensors_are_off() {
-            outcomes.push(self.switch(Contact::Sensors, true));
+            outcomes.push(self.switch(Contact::Sensors, Position::On));
         }
         if self.guard().has_jumper() {
-            outcomes.push(self.switch(Contact::Jumper, false));
+            outcomes.push(self.switch(Contact::Jumper, Position::Off));
         }
         if self.guard().overridden && self.guard().is_powered() {
-            outcomes.push(self.switch(Contact::Power, false));
+            outcomes.push(self.switch(Contact::Power, Position::Off));
         }
         if !self.guard().is_powered() {
-            outcomes.push(self.switch(Contact::Power, true));
+            outcomes.push(self.switch(Contact::Power, Position::On));
         }
         outcomes.into_iter().collect()
     }
@@ -166,8 +166,8 @@ impl<'a> Session<'a> {
         if !self.fixtures.has_power_switch() {
             return Ok(false);
         }
-        self.switch(Contact::Power, false)?;
-        self.switch(Contact::Power, true)?;
+        self.switch(Contact::Power, Position::Off)?;
+        self.switch(Contact::Power, Position::On)?;
         let framing = self.channel.framing();
         framing.take_surprise();
         framing.note_surprise("it answered only after a power cycle".into());

@@ -13,7 +13,7 @@ use crate::{
         threshold::{Prober, Trial},
     },
     rig::Key,
-    runner::{case_log::CaseLog, stop::Stop, wire::Wire},
+    runner::{case_log::CaseLog, fixture_control::Position, stop::Stop, wire::Wire},
     suite::KeyTiming,
     units::{LinkKind, Time, hex, ms, us},
 };
@@ -68,11 +68,11 @@ fn codes_within(wire: &mut Wire, time: Duration) -> Result<Vec<u8>, Stop> {
     wire.drain(wire.latency() + wire.time_for(1))
 }
 
-/// Moves the contact back and forth, ending as `closed`. Gives the longest that this can have taken.
-fn chatter(rig: &mut Instruments<'_, '_>, key: Key, closed: bool) -> Result<Duration, Stop> {
-    let first = rig.set_key(key, closed)?;
+/// Moves the contact back and forth, ending in this position. Gives the longest that this can have taken.
+fn chatter(rig: &mut Instruments<'_, '_>, key: Key, to: Position) -> Result<Duration, Stop> {
+    let first = rig.set_key(key, to)?;
     let mut last = first;
-    for state in [!closed, closed].repeat(BOUNCES) {
+    for state in [to.opposite(), to].repeat(BOUNCES) {
         rig.wire().rest(BOUNCE_TIME);
         last = rig.set_key(key, state)?;
     }
@@ -171,9 +171,9 @@ pub fn shortest_press(
     let ample = timing.ample(setting);
     set_debounce(rig, timing, setting)?;
     let press_for = |hold: Duration| {
-        let pressed = rig.set_key(timing.key, true)?;
+        let pressed = rig.set_key(timing.key, Position::On)?;
         rig.wire().clock().wait_until(pressed.earliest + hold);
-        let achieved = rig.set_key(timing.key, false)?.after(pressed);
+        let achieved = rig.set_key(timing.key, Position::Off)?.after(pressed);
         Ok::<_, Stop>(Trial { achieved, worked: !codes_within(rig.wire(), ample)?.is_empty() })
     };
     let found = Prober::calibrated(press_for, ample, us(200))?.search(ample, 4 * ample, us(250), TRIALS)?;
@@ -204,9 +204,9 @@ pub fn bounce(rig: &mut Instruments<'_, '_>, timing: &KeyTiming, setting: u8, tr
     let mut kept = 0;
     let mut quickest = Duration::MAX;
     for _ in 0..3 * trials {
-        let closing = chatter(rig, timing.key, true)?;
+        let closing = chatter(rig, timing.key, Position::On)?;
         rig.wire().wait(ample)?;
-        let took = closing.max(chatter(rig, timing.key, false)?);
+        let took = closing.max(chatter(rig, timing.key, Position::Off)?);
         let codes = codes_within(rig.wire(), ample)?;
         quickest = quickest.min(took);
         if took < window && codes.len() != 1 {

@@ -6,7 +6,12 @@ use crate::{
     model::Command,
     rig::{Analyser, Fixture, Key, Payload, RigError, Tap, Transfer},
     runner::{
-        channel::PATIENT_ATTEMPTS, expect::expect, fixture_control::required, session::Session, stop::Stop, wire::Wire,
+        channel::PATIENT_ATTEMPTS,
+        expect::expect,
+        fixture_control::{Position, required},
+        session::Session,
+        stop::Stop,
+        wire::Wire,
     },
     suite::{Awaited, Contact, Dut, Expectation},
 };
@@ -106,8 +111,8 @@ impl<'r, 's> Instruments<'r, 's> {
     // The fixtures.
 
     /// Gives the time within which the contact moved.
-    pub fn set_key(&mut self, key: Key, closed: bool) -> Result<Bracket, Stop> {
-        self.session.set_key(key, closed)
+    pub fn set_key(&mut self, key: Key, to: Position) -> Result<Bracket, Stop> {
+        self.session.set_key(key, to)
     }
 
     pub fn tap(&mut self) -> Option<&mut (dyn Tap + 'static)> {
@@ -125,9 +130,9 @@ impl<'r, 's> Instruments<'r, 's> {
 
     /// Cycles the power, and lets `watch` listen to the module as it boots. It is told when the power came on.
     pub fn during_boot<T>(&mut self, watch: impl FnOnce(&mut Self, Bracket) -> Result<T, Stop>) -> Result<T, Stop> {
-        self.session.switch(Contact::Power, false)?;
+        self.session.switch(Contact::Power, Position::Off)?;
         self.wire().note("power on");
-        let powered = self.session.move_power_switch(true)?;
+        let powered = self.session.move_power_switch(Position::On)?;
         let place = self.session.guard().now;
         self.wire().tune(place)?;
         let outcome = watch(self, powered)?;

@@ -10,6 +10,7 @@ use crate::{
     },
     rig::Key,
     runner::{
+        fixture_control::Position,
         search::PROBE,
         stop::Stop,
         wire::{REPLY_TIMEOUT, Zero},
@@ -60,7 +61,7 @@ fn press_once(
     if let Some(tap) = rig.tap() {
         tap.arm()?;
     }
-    let pressed = rig.set_key(key, true)?;
+    let pressed = rig.set_key(key, Position::On)?;
     let heard = next_byte_starts(rig.wire(), pressed.latest + patience + REPLY_TIMEOUT)?;
     let (code, left) = heard.ok_or_else(|| Stop::wrong_bytes(&format!("the code of {key}"), "a code", &[]))?;
     let bounds = left.since(pressed);
@@ -81,7 +82,7 @@ fn press_once(
             Some(Press { estimate: middle.since(pressed), bounds, poll_period: period.div_duration_f64(ms(1)) })
         }
     };
-    rig.set_key(key, false)?;
+    rig.set_key(key, Position::Off)?;
     // The release takes as long to settle, and a firmware with auto repeat on may add codes.
     rig.wire().wait(ms(1).mul_f64(1.25 * bounds.high) + ms(15))?;
     rig.wire().drain(Duration::ZERO)?;

@@ -11,6 +11,7 @@ mod transaction;
 use super::{
     case_log::CaseLog,
     expect::{Heard, expect},
+    fixture_control::Position,
     procedures,
     session::Session,
     stop::{Stop, surviving_panics},
@@ -103,7 +104,7 @@ impl StepRunner<'_, '_> {
 
     fn press(&mut self, key: Key, hold: Hold) -> Result<(), Stop> {
         self.session.channel().settle()?;
-        let pressed = self.session.set_key(key, true)?;
+        let pressed = self.session.set_key(key, Position::On)?;
         self.holds.pressed(key, pressed, hold);
         if let Some(time) = hold.time {
             self.session.wire().wait(time)?;
@@ -117,7 +118,7 @@ impl StepRunner<'_, '_> {
 
     fn release(&mut self, key: Key) -> Result<(), Stop> {
         self.session.channel().settle()?;
-        let released = self.session.set_key(key, false)?;
+        let released = self.session.set_key(key, Position::Off)?;
         match self.holds.released(key, released) {
             Some(Overrun::SpoilsTheCase(why)) => return Err(Stop::Late(why)),
             Some(Overrun::ExcusesAFailure(why)) => self.log.add_excuse(why),
@@ -126,10 +127,10 @@ impl StepRunner<'_, '_> {
         Ok(())
     }
 
-    fn switch(&mut self, contact: Contact, on: bool) -> Result<(), Stop> {
+    fn switch(&mut self, contact: Contact, to: Position) -> Result<(), Stop> {
         self.session.channel().settle()?;
-        self.session.switch(contact, on)?;
-        if contact == Contact::Power && on { self.session.channel().make_contact() } else { Ok(()) }
+        self.session.switch(contact, to)?;
+        if contact == Contact::Power && to.is_on() { self.session.channel().make_contact() } else { Ok(()) }
     }
 
     /// Counts the step if it could fail, and notes whether the time that it takes is the case's own choice.
@@ -174,7 +175,7 @@ impl Actor for StepRunner<'_, '_> {
             Op::Wait(time) => self.wait(*time)?,
             Op::Press(key, hold) => self.press(*key, *hold)?,
             Op::Release(key) => self.release(*key)?,
-            Op::Switch(contact, on) => self.switch(*contact, *on)?,
+            Op::Switch(contact, on) => self.switch(*contact, if *on { Position::On } else { Position::Off })?,
             Op::PowerCycle => {
                 self.session.channel().settle()?;
                 self.session.cycle_power()?;
