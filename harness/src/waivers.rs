@@ -170,7 +170,7 @@ impl Waivers {
         let covers = |waiver: &&Waiver| {
             waiver.is_for(module) && waiver.cases.is_match(&case.id) && waiver.names_the_failure_of(case)
         };
-        // The want of a golden, under --strict, is no deviation of the firmware's.
+        // A missing golden, under --strict, is no deviation of the firmware's.
         let deviates = case.verdict == Verdict::Fail && !case.has_golden(GoldenStatus::New);
         if let Some(waiver) = self.0.iter().find(covers).filter(|_| deviates) {
             case.verdict = Verdict::Waived;

@@ -108,7 +108,8 @@ impl Argument {
     }
 
     pub fn encode(&self, datum: &Datum, earlier: &[u8], names: &dyn Names) -> Result<Vec<u8>, Flaw> {
-        let (name, length) = (&self.name, self.length(earlier));
+        let name = &self.name;
+        let length = self.length(earlier);
         let value = datum.value(names)?;
         if value == Value::Pending {
             return Ok(self.fill(Fill::Default, earlier));
@@ -132,7 +133,9 @@ impl Argument {
                 format!("give {length}"),
             ));
         }
-        bytes.iter().try_for_each(|byte| self.in_range((*byte).into()).map(drop))?;
+        for byte in &bytes {
+            self.in_range((*byte).into())?;
+        }
         Ok(bytes)
     }
 
@@ -171,7 +174,9 @@ impl Argument {
 
 impl std::fmt::Display for Argument {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let (name, low, high) = (&self.name, self.range.start(), self.range.end());
+        let name = &self.name;
+        let low = self.range.start();
+        let high = self.range.end();
         match (self.kind, self.length) {
             _ if !self.choices.is_empty() => {
                 write!(f, "{name} = {}", Vec::from_iter(self.choices.keys().cloned()).join("|"))

@@ -193,7 +193,7 @@ impl Command {
     /// The bytes that put what this use changed back to the factory's setting; empty where none can.
     pub fn undo(&self, bytes: &[u8], values: &dyn Names) -> Result<Vec<u8>, Flaw> {
         let Some(undo) = &self.undo else { return Ok(Vec::new()) };
-        // An undo that would need an undocumented value, such as output 254, fails for want of the name.
+        // An undo that would need an undocumented value, such as output 254, fails because that argument is left out.
         let allowed = self.decode(bytes).filter(|(.., allowed)| *allowed);
         let arguments: Vec<_> = allowed.map(|(argument, value, _)| (argument.name.as_str(), value)).collect();
         undo.bytes(&WithArguments(&arguments, values))

@@ -20,7 +20,9 @@ impl<'a> Commentary<'a> {
     pub fn of(model: &'a Model, bytes: &[u8]) -> Vec<(usize, String)> {
         let mut commentary = Self::new(model);
         let mut items = commentary.items(bytes);
-        items.extend((!commentary.stream.is_idle()).then(|| (commentary.began, "an unfinished command".into())));
+        if !commentary.stream.is_idle() {
+            items.push((commentary.began, "an unfinished command".into()));
+        }
         items
     }
 
@@ -30,7 +32,8 @@ impl<'a> Commentary<'a> {
     }
 
     fn items(&mut self, bytes: &[u8]) -> Vec<(usize, String)> {
-        let (mut items, mut in_text) = (Vec::<(usize, String)>::new(), false);
+        let mut items: Vec<(usize, String)> = Vec::new();
+        let mut in_text = false;
         for byte in bytes {
             if self.stream.is_idle() {
                 self.began = self.count;

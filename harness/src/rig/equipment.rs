@@ -125,7 +125,8 @@ impl Equipment {
     }
 
     pub fn wired_keys(&self, model: &Model) -> Vec<Key> {
-        let (rows, columns) = (model.number("key-rows") as u8, model.number("key-columns") as u8);
+        let rows = model.number("key-rows") as u8;
+        let columns = model.number("key-columns") as u8;
         let all = (1..=rows).flat_map(|row| (1..=columns).map(move |column| Key(row, column)));
         all.filter(|key| self.keys.as_ref().is_none_or(|wired| wired.contains(key))).collect()
     }

@@ -17,8 +17,15 @@ use std::{collections::HashSet, sync::Arc};
 #[derive(Debug, Default)]
 pub struct Findings {
     pub errors: Vec<Problem>,
-    /// Cases that are sound, but will be skipped somewhere that their author may not expect.
+    /// Cases that are valid, but will be skipped somewhere that their author may not expect.
     pub notes: Vec<Problem>,
+}
+
+/// On how many of the models and links each case is planned.
+#[derive(Clone, Copy, PartialEq)]
+enum Search {
+    UntilValid,
+    Exhaustive,
 }
 
 fn duts<'a>(models: impl Iterator<Item = &'a Arc<Model>>) -> Vec<Dut> {
@@ -31,20 +38,23 @@ fn duts<'a>(models: impl Iterator<Item = &'a Arc<Model>>) -> Vec<Dut> {
     models.flat_map(on_each_link).collect()
 }
 
-/// Before a run, when the model is not known yet: each case has to be sound on at least one.
+/// Before a run, when the model is not known yet: each case has to be valid on at least one.
 pub fn check_somewhere(suite: &Arc<Suite>, catalog: &Catalog) -> Vec<Problem> {
-    check(suite, catalog, &duts(catalog.models()), false).errors
+    check(suite, catalog, &duts(catalog.models()), Search::UntilValid).errors
 }
 
 /// Looks at every model, or at the one given.
 pub fn check_everywhere(suite: &Arc<Suite>, catalog: &Catalog, only: Option<&Arc<Model>>) -> Findings {
-    check(suite, catalog, &duts(catalog.models().filter(|model| only.is_none_or(|only| only.name == model.name))), true)
+    let models = catalog.models().filter(|model| only.is_none_or(|only| only.name == model.name));
+    check(suite, catalog, &duts(models), Search::Exhaustive)
 }
 
-fn check(suite: &Arc<Suite>, catalog: &Catalog, duts: &[Dut], thorough: bool) -> Findings {
+fn check(suite: &Arc<Suite>, catalog: &Catalog, duts: &[Dut], search: Search) -> Findings {
     let mut findings = Findings::default();
     let placed = |flaw: Flaw| flaw.within(&suite.source);
-    findings.errors.extend(suite.file.requires.check_names(catalog).err().map(placed));
+    if let Err(flaw) = suite.file.requires.check_names(catalog) {
+        findings.errors.push(placed(flaw));
+    }
     let misspelt = |lists: &[&Steps]| lists.iter().find_map(|steps| spelling::check(steps, suite, catalog).err());
     for library in &suite.libraries {
         if let Some(flaw) = misspelt(&Vec::from_iter(library.routines().values())) {
@@ -75,7 +85,9 @@ fn check(suite: &Arc<Suite>, catalog: &Catalog, duts: &[Dut], thorough: bool) ->
             findings.errors.push(placed(flaw));
             continue;
         }
-        let (mut sound, mut flaws, mut unsafe_steps) = (false, Vec::new(), None);
+        let mut is_valid = false;
+        let mut flaws = Vec::new();
+        let mut unsafe_steps = None;
         for (dut, ids) in duts.iter().zip(&mut ids) {
             let cases = expand(suite, index, dut);
             if let Some(problem) = cases.iter().find_map(|case| admit_id(case, ids).err()) {
@@ -87,9 +99,9 @@ fn check(suite: &Arc<Suite>, catalog: &Catalog, duts: &[Dut], thorough: bool) ->
                 unsafe_steps.or_else(|| skips().find(|skip| matches!(skip, Skip::Unsafe(_))).map(Skip::reason));
             match cases.iter().find_map(|case| case.flaw.clone()) {
                 Some(flaw) => flaws.push((dut, flaw)),
-                None => sound |= cases.iter().any(|case| !case.skips.iter().any(Skip::is_inherent)),
+                None => is_valid |= cases.iter().any(|case| !case.skips.iter().any(Skip::is_inherent)),
             }
-            if sound && !thorough {
+            if is_valid && search == Search::UntilValid {
                 break;
             }
         }
@@ -103,8 +115,8 @@ fn check(suite: &Arc<Suite>, catalog: &Catalog, duts: &[Dut], thorough: bool) ->
         let mut models = Vec::from_iter(flaws.iter().map(|(dut, _)| dut.model.name.as_str()));
         models.dedup();
         match flaws.first() {
-            Some((_, flaw)) if !sound => findings.errors.push(placed(flaw.clone())),
-            Some((_, flaw)) if thorough => {
+            Some((_, flaw)) if !is_valid => findings.errors.push(placed(flaw.clone())),
+            Some((_, flaw)) if search == Search::Exhaustive => {
                 let fix =
                     format!("the case is skipped on {}; if that is meant, say so in `requires`", models.join(", "));
                 findings.notes.push(placed(Flaw { fix, ..flaw.clone() }));

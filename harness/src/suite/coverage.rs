@@ -60,12 +60,12 @@ pub struct Coverage {
 }
 
 impl Cover {
-    /// `excuse` is a reason that no case could overcome.
-    fn of<'a>(cases: impl Iterator<Item = &'a PlannedCase>, excuse: Option<String>) -> Self {
+    /// `obstacle` is a reason that no case could overcome.
+    fn of<'a>(cases: impl Iterator<Item = &'a PlannedCase>, obstacle: Option<String>) -> Self {
         let (runnable, skipped): (Vec<_>, Vec<_>) = cases.partition(|case| case.skips.is_empty());
         // The case that lacks least shows the shortest way to having it checked.
         let nearest = skipped.iter().min_by_key(|case| (case.skips.iter().any(Skip::is_inherent), case.skips.len()));
-        let why_not = || excuse.or_else(|| nearest?.skip_reason()).unwrap_or_else(|| NO_CASE.into());
+        let why_not = || obstacle.or_else(|| nearest?.skip_reason()).unwrap_or_else(|| NO_CASE.into());
         Self {
             why_not: runnable.is_empty().then(why_not),
             cases: runnable.iter().map(|case| case.id.clone()).collect(),
@@ -74,14 +74,14 @@ impl Cover {
 }
 
 impl FramingCover {
-    fn of(cases: &[&PlannedCase], command: &Command, excuse: Option<String>) -> Self {
+    fn of(cases: &[&PlannedCase], command: &Command, obstacle: Option<String>) -> Self {
         let shows_no_fewer =
             |case: &&PlannedCase| case.cost.cuts_a_command_short || case.tags().any(|tag| tag == NO_FEWER_TAG);
         let (no_fewer, no_more): (Vec<_>, Vec<_>) = cases.iter().copied().partition(shows_no_fewer);
         let has_no_safe_case = no_fewer.is_empty() && command.stores();
-        let fewer_excuse = excuse.clone().or(has_no_safe_case.then(|| STORES_WHAT_IT_SWALLOWS.into()));
-        let takes_no_fewer = (!command.args.is_empty()).then(|| Cover::of(no_fewer.into_iter(), fewer_excuse));
-        let takes_no_more = Cover::of(no_more.into_iter(), excuse);
+        let no_fewer_obstacle = obstacle.clone().or(has_no_safe_case.then(|| STORES_WHAT_IT_SWALLOWS.into()));
+        let takes_no_fewer = (!command.args.is_empty()).then(|| Cover::of(no_fewer.into_iter(), no_fewer_obstacle));
+        let takes_no_more = Cover::of(no_more.into_iter(), obstacle);
         let halves = || [&takes_no_more].into_iter().chain(&takes_no_fewer);
         let both = Cover {
             cases: halves().flat_map(|half| half.cases.clone()).collect(),
@@ -101,17 +101,22 @@ impl FramingCover {
 
 impl Coverage {
     pub fn of(plan: &Plan, dut: &Dut) -> Self {
-        let (model, link) = (&dut.model, dut.equipment.link);
+        let model = &dut.model;
+        let link = dut.equipment.link;
         let checking =
             |name: &str| Vec::from_iter(plan.cases.iter().filter(|case| case.checks.iter().any(|check| check == name)));
         let commands = model.commands.values().map(|command| {
             let (framing, effect): (Vec<_>, Vec<_>) =
                 checking(&command.name).into_iter().partition(|case| case.tags().any(|tag| tag == FRAMING_TAG));
-            let excuse = Skip::of_command(&command.name, dut).map(|skip| skip.reason());
-            let framing = FramingCover::of(&framing, command, excuse.clone());
-            let (name, section, bytes) =
-                (command.name.clone(), command.section.clone(), hex::format(&command.with(&[])));
-            CommandCover { name, section, bytes, framing, effect: Cover::of(effect.into_iter(), excuse) }
+            let obstacle = Skip::of_command(&command.name, dut).map(|skip| skip.reason());
+            let framing = FramingCover::of(&framing, command, obstacle.clone());
+            CommandCover {
+                name: command.name.clone(),
+                section: command.section.clone(),
+                bytes: hex::format(&command.with(&[])),
+                framing,
+                effect: Cover::of(effect.into_iter(), obstacle),
+            }
         });
         let claims = model.claims.iter().map(|claim| {
             let elsewhere = claim.link.filter(|its| *its != link).map(|its| format!("it concerns {its}"));

@@ -47,10 +47,14 @@ pub fn label_steps(table: &mut DeTable<'_>) -> Result<(), Flaw> {
     for (key, value) in table.iter_mut() {
         match (key.get_ref().as_ref(), value.get_mut()) {
             ("routines", DeValue::Table(routines)) => {
-                routines.iter_mut().try_for_each(|(_, steps)| label_list(steps.get_mut()))?;
+                for (_, steps) in routines.iter_mut() {
+                    label_list(steps.get_mut())?;
+                }
             }
             ("case", DeValue::Array(cases)) => {
-                cases.iter_mut().try_for_each(|case| label_steps(as_table(case)?))?;
+                for case in cases.iter_mut() {
+                    label_steps(as_table(case)?)?;
+                }
             }
             (key, steps) if STEP_LISTS.contains(&key) => label_list(steps)?,
             _ => {}

@@ -45,10 +45,15 @@ impl Reader<'_> {
         read(given, self.0).map_err(|flaw| flaw.at(given.span()))
     }
 
-    /// `stand_in` is used during planning, where the value depends on a reply.
-    fn value<T>(&self, given: &Given, stand_in: T, convert: impl FnOnce(&Value) -> Result<T, Flaw>) -> Result<T, Flaw> {
+    /// `placeholder` is used during planning, where the value depends on a reply.
+    fn value<T>(
+        &self,
+        given: &Given,
+        placeholder: T,
+        convert: impl FnOnce(&Value) -> Result<T, Flaw>,
+    ) -> Result<T, Flaw> {
         self.with(given, |datum, names| match datum.value(names)? {
-            Value::Pending => Ok(stand_in),
+            Value::Pending => Ok(placeholder),
             value => convert(&value),
         })
     }
@@ -97,7 +102,8 @@ impl Reader<'_> {
     }
 
     pub fn command_named(&self, name: &str) -> Result<Arc<Command>, Flaw> {
-        let (model, name) = (&self.0.dut.model, name.trim().to_lowercase());
+        let model = &self.0.dut.model;
+        let name = name.trim().to_lowercase();
         model.commands.get(&name).cloned().ok_or_else(|| {
             Flaw::new(
                 format!("{} has no command `{name}`", model.name),
@@ -130,8 +136,9 @@ impl Reader<'_> {
         })
     }
 
-    fn truth(&self, given: &Given) -> Result<bool, Flaw> {
-        self.value(given, true, Value::to_bool)
+    fn boolean(&self, given: &Given) -> Result<bool, Flaw> {
+        let placeholder = true;
+        self.value(given, placeholder, Value::to_bool)
     }
 
     pub fn time(&self, given: &Given) -> Result<Duration, Flaw> {
@@ -151,7 +158,8 @@ impl Reader<'_> {
 
     pub fn key(&self, given: &Given) -> Result<Key, Flaw> {
         let model = &self.0.dut.model;
-        let (rows, columns) = (model.number("key-rows"), model.number("key-columns"));
+        let rows = model.number("key-rows");
+        let columns = model.number("key-columns");
         self.fixed(given, |value| match value.to_items().unwrap_or_default()[..] {
             [Value::Int(row), Value::Int(column)] if (1..=rows).contains(&row) && (1..=columns).contains(&column) => {
                 Ok(Key(row as u8, column as u8))
@@ -184,8 +192,8 @@ impl Reader<'_> {
         self.with(given, Pattern::of)
     }
 
-    /// A stretch of no time would observe nothing, and still pass.
-    pub fn stretch(&self, given: &Given) -> Result<Duration, Flaw> {
+    /// A step that watches for no time would observe nothing, and still pass.
+    pub fn nonzero_time(&self, given: &Given) -> Result<Duration, Flaw> {
         let time = self.time(given)?;
         if time.is_zero() {
             Err(Flaw::new("nothing can be seen in no time", "give a time such as \"50ms\"").at(given.span()))
@@ -205,7 +213,7 @@ pub fn lower(step: &Step, scope: &Scope<'_>) -> Result<Option<Op>, Flaw> {
     Ok(Some(match step {
         Step::If { .. } | Step::For { .. } | Step::Call { .. } => return Ok(None),
         Step::Command { command, fill, omit, optional, args } => {
-            let is_optional = read.maybe(optional, Reader::truth)?.unwrap_or(false);
+            let is_optional = read.maybe(optional, Reader::boolean)?.unwrap_or(false);
             if is_optional && Skip::of_command(&read.name(command)?.trim().to_lowercase(), scope.dut).is_some() {
                 return Ok(None);
             }
@@ -230,18 +238,18 @@ pub fn lower(step: &Step, scope: &Scope<'_>) -> Result<Option<Op>, Flaw> {
                 kind: read.with(packet, |datum, names| Value::Bytes(datum.bytes(names)?).to_byte())?,
                 data: read.maybe(data, Reader::pattern)?,
                 count: read.maybe(count, Reader::count)?,
-                optional: read.maybe(optional, Reader::truth)?.unwrap_or(false),
+                optional: read.maybe(optional, Reader::boolean)?.unwrap_or(false),
             };
             let timing = Timing { after: None, within: read.maybe(within, Reader::time)? };
             expect(Awaited::Packets(packets), timing, read.keep(capture, golden)?)
         }
         Step::Silence { silence } => {
-            expect(Awaited::Silence(read.stretch(silence)?), Timing::default(), Keep::default())
+            expect(Awaited::Silence(read.nonzero_time(silence)?), Timing::default(), Keep::default())
         }
         Step::Listen { listen, capture, golden } => {
-            expect(Awaited::Anything(read.stretch(listen)?), Timing::default(), read.keep(capture, golden)?)
+            expect(Awaited::Anything(read.nonzero_time(listen)?), Timing::default(), read.keep(capture, golden)?)
         }
-        Step::Assert { assert, otherwise } => Op::Assert(truth_of(&read, assert, otherwise)?),
+        Step::Assert { assert, otherwise } => Op::Assert(evaluate_assertion(&read, assert, otherwise)?),
         Step::I2cWrite { bytes, ack, address, gap, pause, capture, golden } => Op::Transaction(Transaction {
             write: Some(read.bytes(bytes)?),
             ..read.transaction([ack, address, gap, pause, capture, golden])?
@@ -274,7 +282,7 @@ pub fn lower(step: &Step, scope: &Scope<'_>) -> Result<Option<Op>, Flaw> {
             let rows = |value: &Value| Ok(Vec::from_iter(value.to_items()?.iter().map(Value::to_string)).join("\n"));
             let check = ScreenCheck::Pixels {
                 extents: extents.collect::<Result<_, Flaw>>()?,
-                solid: read.maybe(solid, Reader::truth)?.unwrap_or(false),
+                solid: read.maybe(solid, Reader::boolean)?.unwrap_or(false),
                 picture: picture.as_ref().map(|given| read.value(given, String::new(), rows)).transpose()?,
             };
             Op::CheckScreen(check, read.keep(capture, golden)?)
@@ -285,21 +293,25 @@ pub fn lower(step: &Step, scope: &Scope<'_>) -> Result<Option<Op>, Flaw> {
             Op::CheckScreen(check, read.keep(capture, &None)?)
         }
         Step::Cursor { cursor } => {
-            let (column, row) = (read.maybe(&cursor.column, Reader::int)?, read.maybe(&cursor.row, Reader::int)?);
-            let (underline, block) =
-                (read.maybe(&cursor.underline, Reader::truth)?, read.maybe(&cursor.block, Reader::truth)?);
-            Op::CheckScreen(ScreenCheck::Cursor { column, row, underline, block }, Keep::default())
+            let check = ScreenCheck::Cursor {
+                column: read.maybe(&cursor.column, Reader::int)?,
+                row: read.maybe(&cursor.row, Reader::int)?,
+                underline: read.maybe(&cursor.underline, Reader::boolean)?,
+                block: read.maybe(&cursor.block, Reader::boolean)?,
+            };
+            Op::CheckScreen(check, Keep::default())
         }
         Step::Light { light, capture, golden } => {
-            let (brightness, contrast) =
-                (read.maybe(&light.brightness, Reader::int)?, read.maybe(&light.contrast, Reader::int)?);
-            Op::CheckScreen(
-                ScreenCheck::Light { on: read.maybe(&light.on, Reader::truth)?, brightness, contrast },
-                read.keep(capture, golden)?,
-            )
+            let check = ScreenCheck::Light {
+                brightness: read.maybe(&light.brightness, Reader::int)?,
+                contrast: read.maybe(&light.contrast, Reader::int)?,
+                on: read.maybe(&light.on, Reader::boolean)?,
+            };
+            Op::CheckScreen(check, read.keep(capture, golden)?)
         }
         Step::Press { press, hold, at_most } => {
-            let hold = Hold { time: read.maybe(hold, Reader::time)?, at_most: read.maybe(at_most, Reader::stretch)? };
+            let hold =
+                Hold { time: read.maybe(hold, Reader::time)?, at_most: read.maybe(at_most, Reader::nonzero_time)? };
             if hold.time.zip(hold.at_most).is_some_and(|(time, at_most)| time >= at_most) {
                 return Err(Flaw::new("no rig could hold the key so exactly", "make `at-most` longer than `hold`"));
             }
@@ -314,7 +326,8 @@ pub fn lower(step: &Step, scope: &Scope<'_>) -> Result<Option<Op>, Flaw> {
         Step::Override { r#override } => switch(Contact::Jumper, r#override)?,
         Step::Sensors { sensors } => switch(Contact::Sensors, sensors)?,
         Step::Output { output, level, duty, frequency, source, window, capture, golden } => {
-            let (output, window) = (read.fixed(output, Value::to_byte)?, read.maybe(window, Reader::stretch)?);
+            let output = read.fixed(output, Value::to_byte)?;
+            let window = read.maybe(window, Reader::nonzero_time)?;
             let level: Option<Level> = read.maybe(level, Reader::word)?;
             match (level, read.maybe(duty, Reader::range)?, read.maybe(frequency, Reader::range)?) {
                 (Some(level), None, None) => Op::Level {
@@ -367,7 +380,7 @@ fn named_command(
     Ok(Op::Send(bytes, Some(command.clone())))
 }
 
-fn truth_of(read: &Reader<'_>, assertion: &Given, otherwise: &Option<Given>) -> Result<Assertion, Flaw> {
+fn evaluate_assertion(read: &Reader<'_>, assertion: &Given, otherwise: &Option<Given>) -> Result<Assertion, Flaw> {
     let holds = read.value(assertion, None, |value| value.to_bool().map(Some))?;
     let explained = otherwise.as_ref().map(|given| read.with(given, Datum::value)).transpose()?;
     let text = if let Datum::Text(text) = &assertion.value { text } else { "the assertion" };
@@ -383,15 +396,17 @@ fn truth_of(read: &Reader<'_>, assertion: &Given, otherwise: &Option<Given>) -> 
 
 /// ` (first = 09, second = 0A)`
 fn operands(expression: &str, scope: &Scope<'_>) -> String {
-    struct Noting<'a>(&'a Scope<'a>, std::cell::RefCell<BTreeMap<String, Value>>);
-    impl Names for Noting<'_> {
+    struct Recorder<'a>(&'a Scope<'a>, std::cell::RefCell<BTreeMap<String, Value>>);
+    impl Names for Recorder<'_> {
         fn get(&self, name: &str) -> Result<Value, Flaw> {
-            self.0.get(name).inspect(|value| drop(self.1.borrow_mut().insert(name.into(), value.clone())))
+            let value = self.0.get(name)?;
+            self.1.borrow_mut().insert(name.into(), value.clone());
+            Ok(value)
         }
     }
-    let noting = Noting(scope, Default::default());
-    let _: Result<Vec<Piece<'_>>, _> = pieces(expression, &noting);
-    let noted = Vec::from_iter(noting.1.into_inner().iter().map(|(name, value)| format!("{name} = {value}")));
+    let recorder = Recorder(scope, Default::default());
+    let _: Result<Vec<Piece<'_>>, _> = pieces(expression, &recorder);
+    let noted = Vec::from_iter(recorder.1.into_inner().iter().map(|(name, value)| format!("{name} = {value}")));
     if noted.is_empty() { String::new() } else { format!(" ({})", noted.join(", ")) }
 }
 

@@ -220,7 +220,7 @@ impl ProcedureFile {
                 let delay: Delay = read.word(delay)?;
                 Procedure::I2cDelay {
                     delay,
-                    at: read.maybe(at, Reader::stretch)?.unwrap_or(delay.of(delays)),
+                    at: read.maybe(at, Reader::nonzero_time)?.unwrap_or(delay.of(delays)),
                     trials: trials(count)?,
                 }
             }

@@ -67,11 +67,10 @@ pub struct Rehearsal<'a> {
 impl<'a> Rehearsal<'a> {
     pub fn new(dut: &'a Dut, suite: &Suite) -> Self {
         let guard = dut.guard(Permits::everything());
-        let (skips, goldens) = Default::default();
         Self {
             dut,
             guard,
-            skips,
+            skips: Vec::new(),
             observations: 0,
             sent: BTreeSet::new(),
             relies_on: BTreeSet::new(),
@@ -79,7 +78,7 @@ impl<'a> Rehearsal<'a> {
             needs_nvm: false,
             cuts_a_command_short: false,
             looks: false,
-            goldens,
+            goldens: BTreeSet::new(),
             steps: 0,
             time: Duration::ZERO,
             reply: None,
@@ -98,20 +97,18 @@ impl<'a> Rehearsal<'a> {
         self.pass_bytes(CLOSING_BYTES, 0);
         let Guard { writes, left_at_default, not_restored, .. } = self.guard;
         let Self { time, looks, needs_nvm, cuts_a_command_short, relies_on, .. } = self;
-        (
-            skips,
-            Cost {
-                time,
-                writes,
-                left_at_default,
-                not_restored,
-                looks,
-                needs_nvm,
-                writes_customer_data,
-                cuts_a_command_short,
-                relies_on,
-            },
-        )
+        let cost = Cost {
+            time,
+            writes,
+            left_at_default,
+            not_restored,
+            looks,
+            needs_nvm,
+            writes_customer_data,
+            cuts_a_command_short,
+            relies_on,
+        };
+        (skips, cost)
     }
 
     /// Whether a command is left half sent, in a way that the runner cannot finish safely.
@@ -141,13 +138,14 @@ impl<'a> Rehearsal<'a> {
                     self.skips.push(Skip::Permission(*permission, format!(": {what}")));
                 }
             }
-            if let Some(number) = &admitted.one_time_value {
-                self.skips.extend(
-                    self.dut.permits.refuses_value(number).map(|why| Skip::Permission(Permission::Irreversible, why)),
-                );
+            if let Some(number) = &admitted.one_time_value
+                && let Some(why) = self.dut.permits.refuses_value(number)
+            {
+                self.skips.push(Skip::Permission(Permission::Irreversible, why));
             }
             if let Some(command) = &admitted.last_command {
-                (self.reply, self.answered) = (command.reply, false);
+                self.reply = command.reply;
+                self.answered = false;
                 self.time += command.interval + command.pace * piece.len() as u32;
             }
             self.time += admitted.busy;
@@ -205,7 +203,9 @@ impl<'a> Rehearsal<'a> {
     }
 
     fn transaction(&mut self, step: &Transaction) -> Result<(), Denial> {
-        self.skips.extend(Skip::of_link(LinkKind::I2c, self.dut));
+        if let Some(skip) = Skip::of_link(LinkKind::I2c, self.dut) {
+            self.skips.push(skip);
+        }
         let address = step.address.unwrap_or(self.guard.now.address_or_factory().as_7bit());
         if address == 0 && !self.dut.equipment.has(Fixture::FreeGeneralCall, &self.dut.model) {
             self.skips.push(Skip::Fixture(Fixture::FreeGeneralCall));
@@ -251,7 +251,11 @@ impl Actor for Rehearsal<'_> {
         }
         match op {
             Op::Send(bytes, named) => {
-                self.skips.extend(named.as_ref().and_then(|command| Skip::of_command(&command.name, self.dut)));
+                if let Some(command) = named
+                    && let Some(skip) = Skip::of_command(&command.name, self.dut)
+                {
+                    self.skips.push(skip);
+                }
                 let outcome = self.send(bytes);
                 self.cuts_a_command_short |= named.is_some() && !self.guard.is_idle();
                 self.note_denial(outcome).map_err(|flaw| flaw.at(span))?;
@@ -280,7 +284,11 @@ impl Actor for Rehearsal<'_> {
             }
             Op::Switch(Contact::Power, on) => self.guard.set_power(*on),
             Op::Switch(Contact::Jumper, on) => self.guard.set_jumper(*on),
-            Op::PowerCycle => [false, true].into_iter().for_each(|on| self.guard.set_power(on)),
+            Op::PowerCycle => {
+                for is_on in [false, true] {
+                    self.guard.set_power(is_on);
+                }
+            }
             _ => {}
         }
         if self.guard.overridden {

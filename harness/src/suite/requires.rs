@@ -108,7 +108,8 @@ impl Skip {
     }
 
     pub(super) fn of_command(name: &str, dut: &Dut) -> Option<Self> {
-        let (model, link) = (&dut.model, dut.equipment.link);
+        let model = &dut.model;
+        let link = dut.equipment.link;
         match model.commands.get(name) {
             None => Some(Self::Model(format!("{} has no command `{name}`", model.name))),
             Some(command) if !command.links.contains(&link) => {
@@ -142,13 +143,15 @@ impl Requires {
     }
 
     pub fn unmet(&self, dut: &Dut) -> Vec<Skip> {
-        let (model, equipment) = (&dut.model, &dut.equipment);
+        let Dut { model, equipment, .. } = dut;
         let mut skips = Vec::new();
         if !self.models.is_empty() && !self.models.iter().any(|name| name.trim().eq_ignore_ascii_case(&model.name)) {
             skips.push(Skip::Model(format!("is not for {}", model.name)));
         }
         skips.extend(self.commands.iter().filter_map(|name| Skip::of_command(&name.to_lowercase(), dut)));
-        skips.extend(self.link.and_then(|link| Skip::of_link(link, dut)));
+        if let Some(skip) = self.link.and_then(|link| Skip::of_link(link, dut)) {
+            skips.push(skip);
+        }
         if let Some(range) =
             self.firmware.as_ref().filter(|range| dut.firmware_is_known && !range.contains(dut.firmware))
         {

@@ -182,11 +182,17 @@ fn every_command_and_every_testable_claim_has_a_case() {
         for (at, command) in model.commands.values().enumerate() {
             let has =
                 |pick: fn(&CommandCover) -> &Cover| by_link.iter().any(|it| !pick(&it.commands[at]).cases.is_empty());
-            unchecked.extend((!has(|it| &it.framing.takes_no_more)).then(|| format!("framing of {}", command.name)));
-            unchecked.extend((!has(|it| &it.effect)).then(|| format!("effect of {}", command.name)));
+            if !has(|it| &it.framing.takes_no_more) {
+                unchecked.push(format!("framing of {}", command.name));
+            }
+            if !has(|it| &it.effect) {
+                unchecked.push(format!("effect of {}", command.name));
+            }
         }
         for (at, claim) in model.claims.iter().enumerate().filter(|(_, claim)| claim.untestable.is_none()) {
-            unchecked.extend(by_link.iter().all(|it| it.claims[at].cover.cases.is_empty()).then(|| claim.name.clone()));
+            if by_link.iter().all(|it| it.claims[at].cover.cases.is_empty()) {
+                unchecked.push(claim.name.clone());
+            }
         }
         assert_eq!(unchecked, [""; 0], "{}", model.name);
     }
