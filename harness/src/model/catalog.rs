@@ -2,6 +2,7 @@
 
 use super::{
     Model,
+    capabilities::Capabilities,
     file::{ModelFile, SharedFile},
     resolve::Merged,
 };
@@ -23,6 +24,11 @@ fn shared(source: Arc<Source>) -> SharedFile {
 
 static COMMANDS: LazyLock<SharedFile> = LazyLock::new(|| shared(embedded!("shared/commands.toml")));
 static CLAIMS: LazyLock<SharedFile> = LazyLock::new(|| shared(embedded!("shared/claims.toml")));
+static DEFAULT_CAPABILITIES: LazyLock<Capabilities> = LazyLock::new(|| {
+    let file = shared(embedded!("shared/capabilities.toml"));
+    Capabilities::defaults(&file.capabilities)
+        .unwrap_or_else(|flaw| panic!("a built-in default is invalid: {}", flaw.cause))
+});
 static TYPES: LazyLock<SharedFile> = LazyLock::new(|| shared(embedded!("shared/types.toml")));
 
 /// The product that the manuals' table gives for a reply to FE 37.
@@ -31,15 +37,22 @@ pub fn product_name(type_byte: u8) -> Option<&'static str> {
 }
 
 #[derive(Clone, Debug)]
+struct Profile {
+    model: Arc<Model>,
+    /// What a profile that extends this one starts from.
+    merged: Arc<Merged>,
+}
+
+#[derive(Clone, Debug)]
 pub struct Catalog {
-    models: Vec<(Arc<Model>, Arc<Merged>)>,
+    profiles: Vec<Profile>,
     /// As they were before any file replaced one. Empty while they are being loaded.
-    built_in: Vec<Arc<Model>>,
+    built_in: Vec<Profile>,
 }
 
 impl Catalog {
     pub fn built_in() -> Self {
-        let mut catalog = Self { models: Vec::new(), built_in: Vec::new() };
+        let mut catalog = Self { profiles: Vec::new(), built_in: Vec::new() };
         for source in [
             embedded!("LK204-25.toml"),
             embedded!("VK204-25.toml"),
@@ -49,7 +62,7 @@ impl Catalog {
         ] {
             catalog.add(&source).unwrap_or_else(|problem| panic!("a built-in model is invalid: {problem}"));
         }
-        catalog.built_in = catalog.models().cloned().collect();
+        catalog.built_in = catalog.profiles.clone();
         catalog
     }
 
@@ -68,31 +81,48 @@ impl Catalog {
         if let Some(earlier) = self.models().find(|model| model.name.eq_ignore_ascii_case(&file.name)) {
             file.name.value = earlier.name.clone();
         }
-        let resolved = || {
-            let base = match &file.extends {
-                Some(name) => self.models[self.position(name).map_err(|flaw| flaw.at(name.span()))?].1.as_ref().clone(),
-                None => Merged::default(),
-            };
-            let merged = base.extend(&file, &COMMANDS, &CLAIMS)?;
-            let model = Model { based_on: self.built_in_behind(&file), ..merged.resolve(&file, &CLAIMS)? };
-            Ok((Arc::new(model), Arc::new(merged)))
-        };
-        let (model, merged) = resolved().map_err(|flaw: Flaw| flaw.within(source))?;
+        let profile = self.resolve(&file).map_err(|flaw| flaw.within(source))?;
+        let model = profile.model.clone();
         match self.position(&model.name) {
-            Ok(index) => self.models[index] = (model.clone(), merged),
-            Err(_) => self.models.push((model.clone(), merged)),
+            Ok(index) => self.profiles[index] = profile,
+            Err(_) => self.profiles.push(profile),
         }
         Ok(model)
     }
 
-    fn built_in_behind(&self, file: &ModelFile) -> Option<Arc<Model>> {
-        let built_in = |name: &str| self.built_in.iter().find(|model| model.name == name).cloned();
-        let extended = file.extends.as_ref().and_then(|name| self.named(name).ok());
-        built_in(&file.name).or_else(|| extended?.based_on.clone()).or_else(|| built_in(&extended?.name))
+    fn resolve(&self, file: &ModelFile) -> Result<Profile, Flaw> {
+        let extended = match &file.extends {
+            Some(name) => Some(&self.profiles[self.position(name).map_err(|flaw| flaw.at(name.span()))?]),
+            None => None,
+        };
+        let base = extended.map(|profile| Merged::clone(&profile.merged)).unwrap_or_default();
+        let capabilities = self.inherited_capabilities(file, extended).clone();
+        let merged = base.with_capabilities(capabilities).extend(file, &COMMANDS, &CLAIMS)?;
+        let model = Model { based_on: self.built_in_behind(file, extended), ..merged.resolve(file, &CLAIMS)? };
+        Ok(Profile { model: Arc::new(model), merged: Arc::new(merged) })
+    }
+
+    /// Format 1 promises that a profile with no `[capabilities]` gets the cases that go with its name, whatever it
+    /// extends. So only one with that table takes them from the profile that it extends.
+    fn inherited_capabilities<'a>(&'a self, file: &ModelFile, extended: Option<&'a Profile>) -> &'a Capabilities {
+        let extended = extended.filter(|_| file.capabilities.is_some());
+        match extended.or_else(|| self.built_in_named(&file.name)) {
+            Some(profile) => profile.merged.capabilities(),
+            None => &DEFAULT_CAPABILITIES,
+        }
+    }
+
+    fn built_in_named(&self, name: &str) -> Option<&Profile> {
+        self.built_in.iter().find(|profile| profile.model.name == name)
+    }
+
+    fn built_in_behind(&self, file: &ModelFile, extended: Option<&Profile>) -> Option<Arc<Model>> {
+        let built_in = |name: &str| self.built_in_named(name).map(|profile| profile.model.clone());
+        built_in(&file.name).or_else(|| extended?.model.based_on.clone()).or_else(|| built_in(&extended?.model.name))
     }
 
     pub fn models(&self) -> impl DoubleEndedIterator<Item = &Arc<Model>> {
-        self.models.iter().map(|(model, _)| model)
+        self.profiles.iter().map(|profile| &profile.model)
     }
 
     fn position(&self, name: &str) -> Result<usize, Flaw> {
@@ -101,7 +131,7 @@ impl Catalog {
     }
 
     pub fn named(&self, name: &str) -> Result<&Arc<Model>, Flaw> {
-        Ok(&self.models[self.position(name)?].0)
+        Ok(&self.profiles[self.position(name)?].model)
     }
 
     /// Where several share a type byte, the one loaded last.

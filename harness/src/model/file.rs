@@ -30,6 +30,8 @@ pub struct ModelFile {
     pub i2c: Option<At<I2cFile>>,
     #[serde(default)]
     pub values: BTreeMap<String, At<Datum>>,
+    /// None and an empty table differ: see `Catalog::inherited_capabilities`.
+    pub capabilities: Option<BTreeMap<String, At<Datum>>>,
     #[serde(default)]
     pub commands: IndexMap<String, At<Entry>>,
     /// The section of each claim that belongs to no command.
@@ -40,7 +42,9 @@ pub struct ModelFile {
 impl ModelFile {
     /// Commands may be named in any letter case.
     pub fn in_lower_case(mut self) -> Self {
-        self.without.iter_mut().for_each(|name| name.value.make_ascii_lowercase());
+        for name in &mut self.without {
+            name.value.make_ascii_lowercase();
+        }
         self.commands = self.commands.into_iter().map(|(name, entry)| (name.to_ascii_lowercase(), entry)).collect();
         self
     }
@@ -67,6 +71,8 @@ pub struct SharedFile {
     pub commands: BTreeMap<String, CommandFile>,
     #[serde(default)]
     pub claims: IndexMap<String, ClaimFile>,
+    #[serde(default)]
+    pub capabilities: BTreeMap<String, Datum>,
     #[serde(default)]
     pub types: BTreeMap<String, String>,
 }

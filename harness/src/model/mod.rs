@@ -1,6 +1,7 @@
 //! Model profiles: what each manual says that its module has and does.
 
 mod argument;
+mod capabilities;
 mod catalog;
 mod command;
 mod commentary;

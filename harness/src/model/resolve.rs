@@ -2,6 +2,7 @@
 
 use super::{
     Argument, Claim, Command, Delays, Fill, I2cRules, MAX_REPLY, Model, Nvm, PREFIX, Reply, Role,
+    capabilities::Capabilities,
     file::{CommandFile, I2cFile, ModelFile, SharedFile},
 };
 use crate::{
@@ -28,11 +29,20 @@ pub const KEEPS: &str = "keeps-";
 pub struct Merged {
     i2c: Option<I2cRules>,
     values: BTreeMap<String, Value>,
+    capabilities: Capabilities,
     commands: IndexMap<String, CommandFile>,
     claims: BTreeMap<String, String>,
 }
 
 impl Merged {
+    pub fn capabilities(&self) -> &Capabilities {
+        &self.capabilities
+    }
+
+    pub fn with_capabilities(self, capabilities: Capabilities) -> Self {
+        Self { capabilities, ..self }
+    }
+
     pub fn extend(mut self, file: &ModelFile, commands: &SharedFile, claims: &SharedFile) -> Result<Self, Flaw> {
         for name in &file.without {
             let removed = self.commands.shift_remove(&name.value).is_some()
@@ -58,6 +68,9 @@ impl Merged {
             }
             let value = datum.value(&self.values).map_err(|flaw| flaw.at(datum.span()))?;
             self.values.insert(name.clone(), value);
+        }
+        if let Some(written) = &file.capabilities {
+            self.capabilities.change(written)?;
         }
         let mut entries = Vec::from_iter(&file.commands);
         entries.sort_by_key(|(_, entry)| entry.span().start);
@@ -92,6 +105,9 @@ impl Merged {
             Some(Value::Int(size @ 1..=80)) => Ok(*size as usize),
             _ => Err(Flaw::new(format!("{} has no usable `{key}`", name.value), "set it under [values], from 1 to 80")),
         };
+        // A profile's own value keeps its meaning, even if a capability has the same name.
+        let mut values = self.capabilities.values().clone();
+        values.extend(self.values.clone());
         let mut model = Model {
             name: name.value.clone(),
             manual: file.manual.clone().unwrap_or_else(|| format!("{} manual", name.value)),
@@ -100,7 +116,7 @@ impl Merged {
             columns: size("columns")?,
             rows: size("rows")?,
             i2c: self.i2c.clone(),
-            values: self.values.clone(),
+            values,
             commands: IndexMap::new(),
             claims: Vec::new(),
             not_undoable: BTreeSet::new(),

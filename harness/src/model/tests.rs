@@ -43,7 +43,8 @@ fn each_profile_has_its_manuals_opcodes_and_no_others() {
 }
 
 fn parsed(name: &str, bytes: &str) -> Vec<String> {
-    let (model, mut stream) = (model(name), Stream::default());
+    let model = model(name);
+    let mut stream = Stream::default();
     let describe = |byte| match stream.push(&model, byte) {
         Parsed::Complete(command, args) => Some(command.describe(&args)),
         Parsed::Text => Some("text".into()),
@@ -118,6 +119,46 @@ fn a_profile_that_could_mislead_the_guard_is_refused() {
     ] {
         let problem = Catalog::built_in().add(&Source::new("sixth.toml", SIXTH.replace(from, to))).unwrap_err();
         assert!(problem.to_string().contains(complaint), "{problem}");
+    }
+}
+
+fn added(text: &str) -> Result<Arc<Model>, crate::source::Problem> {
+    Catalog::built_in().add(&Source::new("mine.toml", text))
+}
+
+const FROM_PK202: &str = "format = 1\nname = \"MINE\"\ntype = 0x3D\nextends = \"PK202-25\"\n";
+
+#[test]
+fn a_profile_with_a_capabilities_table_starts_from_those_that_it_extends() {
+    let mine = added(&format!("{FROM_PK202}[capabilities]\nbrightness-max = 7")).unwrap();
+    assert_eq!(mine.values["lock-has-key"], Value::Bool(false));
+    assert_eq!(mine.values["brightness-max"], Value::Int(7));
+    assert_eq!(mine.section_of("lock-key"), None);
+}
+
+#[test]
+fn a_value_may_be_named_like_a_capability() {
+    let mine = added(&format!("{FROM_PK202}[values]\nmemory-section = 4\ncharacter-weight = 2")).unwrap();
+    assert_eq!(mine.values["memory-section"], Value::Int(4));
+}
+
+#[test]
+fn a_miswritten_capability_is_refused() {
+    for (line, fix) in [
+        ("lock-has-keys = true", "did you mean `lock-has-key`?"),
+        ("lock-has-key = \"no\"", "give true or false"),
+        ("debounce-steps = \"1ms\"", "give a list"),
+    ] {
+        let problem = added(&format!("{FROM_PK202}[capabilities]\n{line}")).unwrap_err();
+        assert!(problem.flaw.fix.contains(fix), "{problem}");
+    }
+}
+
+#[test]
+fn every_capability_is_documented() {
+    let shared: toml::Table = include_str!("../../models/shared/capabilities.toml").parse().unwrap();
+    for name in shared["capabilities"].as_table().unwrap().keys() {
+        assert!(include_str!("../../../docs/models.md").contains(&format!("| `{name}` |")), "{name}");
     }
 }
 
