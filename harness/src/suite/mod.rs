@@ -38,4 +38,6 @@ pub use step::{Extent, Steps};
 pub use walk::{Actor, walk};
 
 #[cfg(test)]
+mod built_in_tests;
+#[cfg(test)]
 mod tests;
