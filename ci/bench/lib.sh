@@ -1,12 +1,11 @@
 # shellcheck shell=bash
-# What peers.sh and scale.sh share. Each takes a release build, and prints a figure and its target on each line.
+# What queries.sh and scale.sh share. Each takes a release build, and prints a figure and its target on each line.
 
 # shellcheck disable=SC2034
 orbitest=$(realpath "$1")
 cd "$(dirname "$0")/../.." || exit
 source ci/lib.sh
-peers=$(realpath "${ORBITEST_PEERS:-../shared/peers}")
-[ -f "$peers/responder.c" ] || fail "set ORBITEST_PEERS to the folder of responder.c, floor.c and generate.py"
+bench=$PWD/ci/bench
 { command -v hyperfine && command -v /usr/bin/time; } >/dev/null || apt_get install -y hyperfine time >/dev/null
 use_scratch
 export XDG_STATE_HOME=$scratch
@@ -14,12 +13,12 @@ misses=0
 
 # A pseudo-terminal at ./port that answers at once.
 start_responder() {
-  cc -O2 -o responder "$peers/responder.c"
+  cc -O2 -o responder "$bench/responder.c" -lutil
   ./responder "$PWD/port" &
   eventually test -e port || fail "the responder did not start"
 }
 
-# queries COUNT: writes COUNT.toml, with each case written out as the peers' are.
+# queries COUNT: writes COUNT.toml, with each case written out in full.
 queries() {
   printf 'format = 1\nname = "queries"\n' >"$1.toml"
   # shellcheck disable=SC2046
