@@ -13,9 +13,13 @@ const TEMPLATES: [(&str, &str); 5] = [
 ];
 
 /// The templates escape markup. Control characters have to be spelled out before.
+///
+/// They have no filters or tests such as `|length`: minijinja is built without those, which are slow to compile.
 pub fn render(template: &str, context: impl Serialize) -> Result<String, minijinja::Error> {
     let mut environment = Environment::new();
-    TEMPLATES.into_iter().try_for_each(|(name, source)| environment.add_template(name, source))?;
+    for (name, source) in TEMPLATES {
+        environment.add_template(name, source)?;
+    }
     environment.get_template(template)?.render(Value::from(Serde(context)))
 }
 
