@@ -3,6 +3,7 @@
 mod decode;
 pub mod names;
 mod problem;
+mod shape;
 mod spanned;
 
 pub use decode::text as decode;
@@ -11,7 +12,10 @@ pub use spanned::At;
 
 use serde::de::DeserializeOwned;
 use std::{fs::File, io::Read, path::Path, sync::Arc};
-use toml::de::{DeTable, Deserializer};
+use toml::{
+    Spanned,
+    de::{DeTable, DeValue},
+};
 
 /// The largest suite, model, rack or golden file.
 pub const MAX_FILE_BYTES: u64 = 4 << 20;
@@ -58,7 +62,7 @@ impl Source {
             let mut tree = DeTable::parse(&self.text).map_err(|error| Flaw::from_syntax(&error, &self.text))?;
             check_format(tree.get_ref())?;
             reshape(tree.get_mut())?;
-            T::deserialize(Deserializer::from(tree)).map_err(|error| Flaw::from_shape(&error))
+            shape::typed(&Spanned::new(tree.span(), DeValue::Table(tree.into_inner())))
         };
         typed().map_err(|flaw| flaw.within(self))
     }

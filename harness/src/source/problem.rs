@@ -49,16 +49,16 @@ impl Flaw {
         Self { span: error.span(), ..Self::new(error.message(), fix) }
     }
 
-    /// serde names the keys that it knows only inside its message.
     pub fn from_shape(error: &toml::de::Error) -> Self {
-        let message = error.message();
+        Self::from_serde(error.message(), error.span())
+    }
+
+    /// serde names the keys that it knows only inside its message.
+    pub(super) fn from_serde(message: &str, span: Option<Range<usize>>) -> Self {
         if let Some((keys, known)) =
             message.strip_prefix("unexpected keys in table: ").and_then(|it| it.split_once(", available keys: "))
         {
-            return Self {
-                span: error.span(),
-                ..Self::unknown("key", keys.split(", ").next().unwrap_or(keys), known.split(", "))
-            };
+            return Self { span, ..Self::unknown("key", keys.split(", ").next().unwrap_or(keys), known.split(", ")) };
         }
         let mut quoted = message.split('`').skip(1).step_by(2);
         let flaw = match (message.split(" `").next(), quoted.next()) {
@@ -72,7 +72,7 @@ impl Flaw {
                 None => message.to_owned().into(),
             },
         };
-        Self { span: error.span(), ..flaw }
+        Self { span, ..flaw }
     }
 }
 
@@ -138,7 +138,8 @@ impl fmt::Display for Problem {
             (None, _) => return write!(f, "{cause}\n  help: {fix}"),
         };
         // The line before and the line after are shown too.
-        let (first, last) = (source.line_of(span.start), source.line_of(span.end));
+        let first = source.line_of(span.start);
+        let last = source.line_of(span.end);
         if source.text.lines().take(last + 1).skip(first.saturating_sub(2)).any(|line| line.len() > LONGEST_LINE) {
             let column =
                 source.text.as_bytes().iter().take(span.start).rev().take_while(|it| **it != b'\n').count() + 1;

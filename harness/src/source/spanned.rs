@@ -1,11 +1,19 @@
 //! A value that remembers where in its file it was written.
 
 use schemars::{JsonSchema, Schema, SchemaGenerator};
-use serde::{Deserialize, Deserializer};
+use serde::{
+    Deserialize, Deserializer,
+    de::{Error, SeqAccess, Visitor},
+};
 use std::{
     borrow::Cow,
+    fmt,
+    marker::PhantomData,
     ops::{Deref, Range},
 };
+
+/// Asks the deserializer for a value's place along with the value.
+pub(super) const NAME: &str = "$orbitest::At";
 
 #[derive(Clone, Debug)]
 pub struct At<T> {
@@ -35,9 +43,25 @@ impl<T> Deref for At<T> {
 
 impl<'de, T: Deserialize<'de>> Deserialize<'de> for At<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let spanned = toml::Spanned::<T>::deserialize(deserializer)?;
-        let Range { start, end } = spanned.span();
-        Ok(Self { value: spanned.into_inner(), start, end })
+        deserializer.deserialize_tuple_struct(NAME, 3, AtVisitor(PhantomData))
+    }
+}
+
+struct AtVisitor<T>(PhantomData<T>);
+
+impl<'de, T: Deserialize<'de>> Visitor<'de> for AtVisitor<T> {
+    type Value = At<T>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a value with its place")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut parts: A) -> Result<At<T>, A::Error> {
+        let missing = || A::Error::custom("this value has no place in a file");
+        let start = parts.next_element()?.ok_or_else(missing)?;
+        let end = parts.next_element()?.ok_or_else(missing)?;
+        let value = parts.next_element()?.ok_or_else(missing)?;
+        Ok(At { value, start, end })
     }
 }
 
