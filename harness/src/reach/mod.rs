@@ -38,7 +38,11 @@ pub fn credit(coverage: &mut CoverageRecord, case: &PlannedCase, verdict: Verdic
 }
 
 fn effects(case: &PlannedCase) -> &[String] {
-    if case.tags().any(|tag| names::folded(tag) == FRAMING_TAG) { &[] } else { &case.checks }
+    if is_framing(case.tags()) { &[] } else { &case.checks }
+}
+
+fn is_framing<'a>(mut tags: impl Iterator<Item = &'a String>) -> bool {
+    tags.any(|tag| names::folded(tag) == FRAMING_TAG)
 }
 
 /// What those of the cases that can run would check.

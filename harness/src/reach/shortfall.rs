@@ -1,10 +1,10 @@
 //! Why a run left commands and claims unchecked.
 
-use super::{Names, checked_by, gains::Search};
+use super::{Names, checked_by, gains::Search, is_framing};
 use crate::{
     record::CoverageRecord,
     suite::{
-        self, Dut, Plan, PlannedCase, Suite, built_in_names,
+        self, Dut, Outline, Suite, built_in_names,
         filter::{Filter, Filtered},
         lack::{self, Lack},
     },
@@ -19,18 +19,20 @@ pub struct Shortfall<'a> {
     unselected: Vec<Arc<Suite>>,
 }
 
-/// A suite that cannot be planned for this module checks nothing on it.
-fn cases_of<'a>(suites: impl IntoIterator<Item = &'a Arc<Suite>>, dut: &Dut) -> Vec<PlannedCase> {
-    let plans = suites.into_iter().filter_map(|suite| Plan::new(std::slice::from_ref(suite), dut).ok());
-    plans.flat_map(|plan| plan.cases).collect()
+/// Adds what the suites would check on this module. Planning is slow, so a case that could add nothing is not planned.
+fn add_checks<'a>(names: &mut Names, suites: impl IntoIterator<Item = &'a Arc<Suite>>, dut: &Dut) {
+    for case in suites.into_iter().flat_map(Outline::all_in) {
+        let may_add = case.checks().any(|name| !names.contains(&name));
+        if may_add && !is_framing(case.tags()) && case.meets_requires(dut) {
+            names.extend(checked_by(&case.plan(dut)));
+        }
+    }
 }
 
-/// What the cases would check in the best rig. A suite is planned again only if this rig holds it back.
-fn within_reach<'a>(cases: impl Iterator<Item = &'a PlannedCase> + Clone, dut: &Dut) -> Names {
-    let held_back = cases.clone().filter(|case| Lack::all_of(case, dut).is_some_and(|lacks| !lacks.is_empty()));
-    let suites = IndexMap::<_, _>::from_iter(held_back.map(|case| (case.suite.name(), &case.suite)));
-    let in_the_best_rig = cases_of(suites.into_values(), &lack::in_the_best_rig(dut));
-    &checked_by(cases) | &checked_by(&in_the_best_rig)
+/// The suites of which this rig holds a case back.
+fn held_back<'a>(cases: &'a Filtered, dut: &Dut) -> impl Iterator<Item = &'a Arc<Suite>> + use<'a> {
+    let held_back = cases.all().filter(|case| Lack::all_of(case, dut).is_some_and(|lacks| !lacks.is_empty()));
+    IndexMap::<_, _>::from_iter(held_back.map(|case| (case.suite.name(), &case.suite))).into_values()
 }
 
 impl<'a> Shortfall<'a> {
@@ -46,11 +48,13 @@ impl<'a> Shortfall<'a> {
 
     /// Adds the causes to a coverage whose counts are final.
     pub fn explain(&self, coverage: &mut CoverageRecord, dut: &Dut, cases: &Filtered) {
-        let others = cases_of(&self.unselected, dut);
         let planned = checked_by(&cases.plan.cases);
         let filtered_out = &checked_by(&cases.left_out) - &planned;
-        let unselected = &checked_by(&others) - &planned;
-        let within_reach = within_reach(cases.all().chain(&others), dut);
+        let mut with_unselected = planned.clone();
+        add_checks(&mut with_unselected, &self.unselected, dut);
+        let unselected = &with_unselected - &planned;
+        let mut within_reach = &with_unselected | &filtered_out;
+        add_checks(&mut within_reach, held_back(cases, dut).chain(&self.unselected), &lack::in_the_best_rig(dut));
         coverage.would_add = Search::new(dut, self.filter, &cases.plan, coverage).gains();
         coverage.undecided = coverage.unchecked_where(|name| planned.contains(name));
         coverage.filtered_out = coverage.unchecked_where(|name| filtered_out.contains(name));

@@ -129,20 +129,24 @@ pub fn load(arguments: &[PathBuf]) -> Result<Vec<Arc<Suite>>, Vec<Problem>> {
             },
         }
     }
-    let (mut suites, mut problems): (Vec<Arc<Suite>>, Vec<Problem>) = Default::default();
+    let mut suites: Vec<Arc<Suite>> = Vec::new();
+    let mut problems = Vec::new();
     for result in results {
-        match result.map(|suite| (suites.iter().find(|other| other.name() == suite.name()).cloned(), suite)) {
-            Ok((None, suite)) => suites.push(Arc::new(suite)),
-            Ok((Some(other), suite)) if other.source.text == suite.source.text => {}
-            Ok((Some(other), suite)) => {
-                let cause = format!("{} is also named `{}`", other.source.name, suite.name());
-                problems.push(
-                    Flaw::new(cause, "rename one: they would share a golden file")
-                        .at(suite.file.name.span())
-                        .within(&suite.source),
-                );
+        let suite = match result {
+            Ok(suite) => suite,
+            Err(problem) => {
+                problems.push(problem);
+                continue;
             }
-            Err(problem) => problems.push(problem),
+        };
+        match suites.iter().find(|other| other.name() == suite.name()) {
+            None => suites.push(Arc::new(suite)),
+            Some(other) if other.source.text == suite.source.text => {}
+            Some(other) => {
+                let cause = format!("{} is also named `{}`", other.source.name, suite.name());
+                let flaw = Flaw::new(cause, "rename one: they would share a golden file");
+                problems.push(flaw.at(suite.file.name.span()).within(&suite.source));
+            }
         }
     }
     if problems.is_empty() { Ok(suites) } else { Err(problems) }

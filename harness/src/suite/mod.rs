@@ -30,7 +30,7 @@ pub use op::{
     Transaction,
 };
 pub use pattern::Pattern;
-pub use plan::{Dut, Plan, PlannedCase};
+pub use plan::{Dut, Outline, Plan, PlannedCase};
 pub use procedure::{BaudCheck, BaudMethod, Delay, KeyTiming, Load, Procedure};
 pub use requires::Skip;
 pub use scope::Scope;

@@ -50,7 +50,8 @@ impl Dut {
         permits: Permits,
         found: Access,
     ) -> Self {
-        let (firmware_is_known, firmware) = (firmware.is_some(), firmware.unwrap_or(Firmware::LATEST));
+        let firmware_is_known = firmware.is_some();
+        let firmware = firmware.unwrap_or(Firmware::LATEST);
         let mut values = equipment.values(&model);
         let own = [
             ("firmware", firmware.0.into()),
@@ -121,8 +122,9 @@ impl PlannedCase {
         Some(Vec::from_iter(self.skips.iter().map(Skip::reason)).join("; ")).filter(|reason| !reason.is_empty())
     }
 
-    fn describe(&mut self, dut: &Dut, parameter_suffix: bool) -> Result<(), Flaw> {
-        let (file, scope) = (self.file(), self.scope(dut));
+    fn describe(&mut self, dut: &Dut) -> Result<(), Flaw> {
+        let file = self.file();
+        let scope = self.scope(dut);
         let text = |text: &crate::source::At<String>| {
             Datum::Text(text.value.clone())
                 .value(&scope)
@@ -130,7 +132,8 @@ impl PlannedCase {
                 .map_err(|flaw| flaw.at(text.span()))
         };
         let mut name = text(&file.name)?;
-        if parameter_suffix {
+        // A table's rows need distinct names.
+        if file.each.is_some() && !file.name.contains('{') {
             name += &format!(
                 " [{}]",
                 Vec::from_iter(self.parameters.iter().map(|(key, value)| format!("{key}={value}"))).join(", ")
@@ -144,14 +147,18 @@ impl PlannedCase {
         };
         let mut seen = HashSet::new();
         sections.retain(|section| seen.insert(section.clone()));
-        (self.id, self.checks, self.sections) = (format!("{}/{name}", self.suite.name()), checks, sections);
+        self.id = format!("{}/{name}", self.suite.name());
+        self.checks = checks;
+        self.sections = sections;
         Ok(())
     }
 
     fn rehearse(&mut self, dut: &Dut) -> Result<(), Flaw> {
-        let (mut scope, mut rehearsal) = (self.scope(dut), Rehearsal::new(dut, &self.suite));
+        let mut scope = self.scope(dut);
+        let mut rehearsal = Rehearsal::new(dut, &self.suite);
         let [suite_setup, setup, steps] = self.body();
-        [suite_setup, setup].into_iter().try_for_each(|steps| walk(steps, &mut scope, &mut rehearsal))?;
+        walk(suite_setup, &mut scope, &mut rehearsal)?;
+        walk(setup, &mut scope, &mut rehearsal)?;
         rehearsal.observations = 0;
         walk(steps, &mut scope, &mut rehearsal)?;
         let observed = rehearsal.observations > 0;
@@ -160,7 +167,9 @@ impl PlannedCase {
         let mut relies_on = std::mem::take(&mut rehearsal.relies_on);
         relies_on.extend(self.suite.file.requires.relies_on().chain(self.file().requires.relies_on()));
         let sent = std::mem::take(&mut rehearsal.sent);
-        self.teardown().into_iter().try_for_each(|steps| walk(steps, &mut scope, &mut rehearsal))?;
+        for steps in self.teardown() {
+            walk(steps, &mut scope, &mut rehearsal)?;
+        }
         dangling |= rehearsal.ends_dangerously();
         let (skips, cost) = rehearsal.finish();
         // A loop over the wired keys is empty on a rig that has none, and the case is skipped for that.
@@ -217,7 +226,7 @@ fn could_fail_on(check: &str, sent: &BTreeSet<String>, dut: &Dut) -> bool {
     is_in_reach && (sent.contains(command) || !has_to_be_sent)
 }
 
-/// None if `where` rules out every row. A table may also be empty, for want of a fixture.
+/// None if `where` rules out every row. A table may also be empty because a fixture is missing.
 fn rows(case: &CaseFile, dut: &Dut, suite: &Suite) -> Result<Option<Vec<Row>>, Flaw> {
     let scope = |row: &Row| Scope::new(dut, suite, row);
     let mut rows = vec![Row::new()];
@@ -287,10 +296,9 @@ pub(super) fn expand(suite: &Arc<Suite>, index: usize, dut: &Dut) -> Vec<Planned
     let mut cases = Vec::new();
     match rows {
         Ok(Some(rows)) if !rows.is_empty() => {
-            let needs_suffix = file.each.is_some() && !file.name.contains('{');
             for row in rows {
                 let mut case = blank(row);
-                if let Err(flaw) = case.describe(dut, needs_suffix).and_then(|()| case.rehearse(dut))
+                if let Err(flaw) = case.describe(dut).and_then(|()| case.rehearse(dut))
                     && !case.only_lacks_a_fixture(dut)
                 {
                     case.misfit(flaw);
@@ -313,8 +321,45 @@ pub(super) fn expand(suite: &Arc<Suite>, index: usize, dut: &Dut) -> Vec<Planned
             cases.push(case);
         }
     }
-    cases.iter_mut().for_each(PlannedCase::tidy_skips);
+    for case in &mut cases {
+        case.tidy_skips();
+    }
     cases
+}
+
+/// A case as it is written, for a caller that has to know only a little about it, and so may not need to plan it.
+pub struct Outline<'a> {
+    suite: &'a Arc<Suite>,
+    index: usize,
+}
+
+impl<'a> Outline<'a> {
+    pub fn all_in(suite: &'a Arc<Suite>) -> impl Iterator<Item = Self> {
+        (0..suite.case_count()).map(move |index| Self { suite, index })
+    }
+
+    fn file(&self) -> &'a CaseFile {
+        &self.suite.file.cases[self.index]
+    }
+
+    pub fn tags(&self) -> impl Iterator<Item = &'a String> {
+        self.suite.file.tags.iter().chain(&self.file().tags)
+    }
+
+    /// Any `{expression}` in these is still as it was written.
+    pub fn checks(&self) -> impl Iterator<Item = String> {
+        self.file().checks.iter().map(|check| check.to_lowercase())
+    }
+
+    /// Whether the module and rig have what its `requires` asks for. Its steps may need more.
+    pub fn meets_requires(&self, dut: &Dut) -> bool {
+        self.suite.file.requires.unmet(dut).is_empty() && self.file().requires.unmet(dut).is_empty()
+    }
+
+    /// Its rows.
+    pub fn plan(&self, dut: &Dut) -> Vec<PlannedCase> {
+        expand(self.suite, self.index, dut)
+    }
 }
 
 #[derive(Debug)]
