@@ -74,7 +74,8 @@ fn only_in<'a>(one: &'a Record, other: &'a Record) -> Vec<(&'a CaseRecord, &'a s
 }
 
 fn caveats([a, b]: [&Record; 2]) -> Vec<String> {
-    let (first, second) = (&a.module, &b.module);
+    let first = &a.module;
+    let second = &b.module;
     let edited =
         a.suites.iter().filter(|it| b.suites.iter().any(|other| other.name == it.name && other.sha256 != it.sha256));
     let general = [

@@ -3,17 +3,18 @@
 use crate::{
     guard::Permission,
     measure::{Curve, Measurement},
-    rig::Origin,
-    source::{Flaw, Problem, decode},
+    rig::{Fixture, Origin},
+    source::{Problem, decode},
     units::{Baud, Firmware, I2cAddress, LinkKind, hex::Hex},
 };
+use clap::ValueEnum;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use std::{
     collections::{BTreeMap, BTreeSet},
     fmt, fs,
-    io::Read,
-    path::Path,
+    io::{self, Read},
+    path::{Path, PathBuf},
 };
 
 pub const FORMAT: u32 = 1;
@@ -296,18 +297,28 @@ pub fn does_not_apply(missing: &str) -> bool {
     matches!(missing, "model" | "profile" | "link" | "firmware" | "unit")
 }
 
-/// A case's `missing`, in words that follow a number of cases.
+/// A case's `missing`, joined by ` + `, in words that follow a number of cases.
 pub fn skip_cause(missing: &str) -> String {
     match missing {
         _ if does_not_apply(missing) => format!("not for this {missing}"),
-        "speed" => "for want of a faster rig".into(),
         "view" => "beyond what this rig can see".into(),
-        "uart" => "for want of a real UART".into(),
         "safe writes" => "not run, since what they write could not be undone".into(),
         "guard" => "refused by the guard".into(),
         "interruption" | "early end" => "not reached".into(),
-        "no-one-wire" => "for a module without the 1-Wire bridge".into(),
-        _ => format!("for want of {missing}"),
+        _ => format!("needing {}", Vec::from_iter(missing.split(" + ").map(need_in_words)).join(" and ")),
+    }
+}
+
+/// One entry of a case's `missing`, or of a gain's `needs`, as a noun phrase.
+pub fn need_in_words(need: &str) -> String {
+    let is_fixture = Fixture::value_variants().iter().any(|fixture| fixture.name() == need);
+    match need {
+        "speed" => "a faster rig".into(),
+        "uart" => "a real UART".into(),
+        "guard" => "steps that the guard allows".into(),
+        "no-one-wire" => "a module without the 1-Wire bridge".into(),
+        _ if is_fixture => format!("the fixture {need}"),
+        _ => need.into(),
     }
 }
 
@@ -393,35 +404,69 @@ pub enum Happening {
     Note(String),
 }
 
-impl Record {
-    /// Reads a `result.json`, or the one in a folder.
+/// A `result.json` that has been read, and not yet parsed.
+pub struct ResultFile {
+    path: PathBuf,
+    bytes: Vec<u8>,
+}
+
+impl ResultFile {
+    /// Takes the file, or its folder.
     pub fn read(path: &Path) -> Result<Self, Problem> {
+        let path = if path.is_dir() { path.join(FILE_NAME) } else { path.into() };
+        match Self::contents(&path) {
+            Ok(bytes) => Ok(Self { path, bytes }),
+            Err(error) => Err(Problem::new(
+                format!("{}: {error}", path.display()),
+                "name a result.json, or the folder of one run",
+            )),
+        }
+    }
+
+    fn contents(path: &Path) -> io::Result<Vec<u8>> {
+        let mut file = fs::File::open(path)?;
+        let mut bytes = Vec::new();
+        // The brace comes first, or after a byte-order mark. Without one, the rest is not worth reading.
+        file.by_ref().take(64).read_to_end(&mut bytes)?;
+        if bytes.contains(&b'{') {
+            file.read_to_end(&mut bytes)?;
+        }
+        Ok(bytes)
+    }
+
+    pub fn sha256(&self) -> String {
+        crate::sha256(&self.bytes)
+    }
+
+    pub fn parse(self) -> Result<Record, Problem> {
         #[derive(Deserialize)]
         struct Version {
             format: u32,
         }
-        let file = if path.is_dir() { path.join(FILE_NAME) } else { path.into() };
-        let problem = |cause: String, fix: &str| Problem::from(Flaw::new(format!("{}: {cause}", file.display()), fix));
-        let not_a_result = |error: serde_json::Error| {
-            problem(format!("not a result: {error}"), "name a result.json that orbitest wrote")
-        };
-        let unreadable =
-            |error: std::io::Error| problem(error.to_string(), "name a result.json, or the folder of one run");
-        let (mut opened, mut bytes) = (fs::File::open(&file).map_err(unreadable)?, Vec::new());
-        // The brace comes first, or after a byte-order mark. Without one, the rest is not worth reading.
-        opened.by_ref().take(64).read_to_end(&mut bytes).map_err(unreadable)?;
-        if bytes.contains(&b'{') {
-            opened.read_to_end(&mut bytes).map_err(unreadable)?;
-        }
-        let text =
-            decode(&bytes).map_err(|cause| problem(format!("it {cause}"), "name a result.json that orbitest wrote"))?;
+        const NAME_A_RESULT: &str = "name a result.json that orbitest wrote";
+        let Self { path, bytes } = self;
+        let problem = |cause: String, fix: &str| Problem::new(format!("{}: {cause}", path.display()), fix);
+        let not_a_result = |error: serde_json::Error| problem(format!("not a result: {error}"), NAME_A_RESULT);
+        let text = decode(&bytes).map_err(|cause| problem(format!("it {cause}"), NAME_A_RESULT))?;
         drop(bytes);
+        let record = match serde_json::from_str::<Record>(&text) {
+            Ok(record) if record.format == FORMAT => return Ok(record),
+            other => other,
+        };
+        // A later format need not have the shape of this one, and then its number is the better explanation.
         match serde_json::from_str::<Version>(&text).map_err(not_a_result)?.format {
-            FORMAT => serde_json::from_str(&text).map_err(not_a_result),
+            FORMAT => record.map_err(not_a_result),
             other => {
                 Err(problem(format!("it has format {other}, and this orbitest reads {FORMAT}"), "upgrade orbitest"))
             }
         }
+    }
+}
+
+impl Record {
+    /// Reads a `result.json`, or the one in a folder.
+    pub fn read(path: &Path) -> Result<Self, Problem> {
+        ResultFile::read(path)?.parse()
     }
 
     pub fn count(&self, verdict: Verdict) -> usize {
@@ -467,5 +512,20 @@ impl Record {
         let mut counts = Vec::from_iter(counts);
         counts.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
         counts
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::skip_cause;
+
+    #[test]
+    fn each_part_of_a_skips_cause_is_put_in_words() {
+        assert_eq!(skip_cause("keys + --allow nvm"), "needing the fixture keys and --allow nvm");
+        assert_eq!(
+            skip_cause("power + no-one-wire"),
+            "needing the fixture power and a module without the 1-Wire bridge"
+        );
+        assert_eq!(skip_cause("link"), "not for this link");
     }
 }

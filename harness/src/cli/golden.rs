@@ -36,18 +36,27 @@ pub struct Args {
 
 fn show(Proposal { case, golden }: &Proposal<'_>) {
     say(printable(&format!("  {}: {}", case.id, text::golden_state(golden))));
-    golden.diff.iter().flat_map(|diff| diff.lines()).for_each(|line| say(format!("    {}", printable(line))));
+    for line in golden.diff.as_deref().unwrap_or_default().lines() {
+        say(format!("    {}", printable(line)));
+    }
 }
 
-/// None ends the review.
-fn is_wanted() -> Option<bool> {
+enum Answer {
+    Yes,
+    No,
+    /// No to this and to all the rest. The end of the input means the same.
+    Quit,
+}
+
+fn ask() -> Answer {
     loop {
         let _ = write!(std::io::stdout(), "  accept? y = yes, n = no, q = no to all the rest: ");
         let _ = std::io::stdout().flush();
-        match std::io::stdin().lines().next()?.ok()?.trim() {
-            "y" | "yes" => return Some(true),
-            "n" | "no" => return Some(false),
-            "q" => return None,
+        let Some(Ok(line)) = std::io::stdin().lines().next() else { return Answer::Quit };
+        match line.trim() {
+            "y" | "yes" => return Answer::Yes,
+            "n" | "no" => return Answer::No,
+            "q" => return Answer::Quit,
             _ => {}
         }
     }
@@ -70,7 +79,8 @@ pub fn main(command: &Command) -> Result<Exit, Failure> {
     if matches!(command, Command::Review(_)) && !std::io::stdin().is_terminal() {
         return Err(Flaw::new("a review needs a terminal", "in a script, use `golden diff` and `golden accept`").into());
     }
-    let (mut exit, mut has_quit) = (Exit::Passed, false);
+    let mut exit = Exit::Passed;
+    let mut has_quit = false;
     for record in &records {
         say(printable(&record.module.to_string()));
         // A run that named the default folder did without the built-in goldens, and so does this.
@@ -88,7 +98,9 @@ pub fn main(command: &Command) -> Result<Exit, Failure> {
             Command::Diff(_) => {
                 let is_as_before =
                     |it: &&Proposal<'_>| it.golden.status == GoldenStatus::New && it.golden.against.is_some();
-                pending.iter().filter(|it| !is_as_before(it)).for_each(show);
+                for proposal in pending.iter().filter(|it| !is_as_before(it)) {
+                    show(proposal);
+                }
                 if let as_before @ 1.. = pending.iter().filter(is_as_before).count() {
                     say(format!("  {} new, with no change since an earlier firmware", count(as_before, "case")));
                 }
@@ -99,11 +111,14 @@ pub fn main(command: &Command) -> Result<Exit, Failure> {
             Command::Review(_) => {
                 let mut chosen = Vec::new();
                 for proposal in &pending {
-                    if !has_quit {
-                        show(proposal);
-                        let answer = is_wanted();
-                        has_quit = answer.is_none();
-                        chosen.extend((answer == Some(true)).then_some(proposal.case));
+                    if has_quit {
+                        break;
+                    }
+                    show(proposal);
+                    match ask() {
+                        Answer::Yes => chosen.push(proposal.case),
+                        Answer::No => {}
+                        Answer::Quit => has_quit = true,
                     }
                 }
                 keep(&store, record, &chosen)?;

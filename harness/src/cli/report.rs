@@ -4,14 +4,14 @@ use super::exit::{Exit, Failure};
 use crate::{
     files::{self, Survives},
     print::{complain, printable, say},
-    record::{FILE_NAME, Record},
+    record::{FILE_NAME, Record, ResultFile},
     report::{
         index::{self, Run},
         reach,
         terminal::findings,
         text,
     },
-    source::Flaw,
+    source::{Flaw, Problem},
     units::count,
 };
 use std::{
@@ -30,24 +30,42 @@ pub struct Args {
     gate: bool,
 }
 
-/// Links are followed, and each folder is visited once.
-fn find(folder: &Path, visited: &mut HashSet<PathBuf>, results: &mut Vec<PathBuf>, unread: &mut Vec<String>) {
-    if !visited.insert(fs::canonicalize(folder).unwrap_or_default()) {
-        return;
-    }
-    match fs::read_dir(folder).and_then(|entries| entries.map(|it| Ok(it?.path())).collect::<io::Result<Vec<_>>>()) {
-        Err(error) => unread.push(format!("{}: {error}", folder.display())),
-        Ok(mut paths) => {
-            paths.sort();
-            for path in paths {
-                if path.is_dir() {
-                    find(&path, visited, results, unread);
-                } else if path.ends_with(FILE_NAME) {
-                    results.push(path);
+/// The results below a folder.
+#[derive(Default)]
+struct Search {
+    visited: HashSet<PathBuf>,
+    results: Vec<PathBuf>,
+    /// Why each folder that could not be listed was left out.
+    unread: Vec<String>,
+}
+
+impl Search {
+    /// Links are followed, and each folder is visited once.
+    fn visit(&mut self, folder: &Path) {
+        if !self.visited.insert(fs::canonicalize(folder).unwrap_or_default()) {
+            return;
+        }
+        match fs::read_dir(folder).and_then(|entries| entries.map(|it| Ok(it?.path())).collect::<io::Result<Vec<_>>>())
+        {
+            Err(error) => self.unread.push(format!("{}: {error}", folder.display())),
+            Ok(mut paths) => {
+                paths.sort();
+                for path in paths {
+                    if path.is_dir() {
+                        self.visit(&path);
+                    } else if path.ends_with(FILE_NAME) {
+                        self.results.push(path);
+                    }
                 }
             }
         }
     }
+}
+
+/// None for a copy of a result whose hash is among those `seen`: a run that was gathered twice counts once.
+fn read_unless_seen(path: &Path, seen: &mut HashSet<String>) -> Result<Option<Record>, Problem> {
+    let file = ResultFile::read(path)?;
+    if seen.insert(file.sha256()) { file.parse().map(Some) } else { Ok(None) }
 }
 
 fn verdict_lines(record: &Record) -> Vec<String> {
@@ -58,30 +76,37 @@ fn verdict_lines(record: &Record) -> Vec<String> {
 }
 
 pub fn main(Args { folder, gate }: &Args) -> Result<Exit, Failure> {
-    let (mut results, mut unread, mut seen, mut runs) = (Vec::new(), Vec::new(), HashSet::new(), Vec::new());
-    find(folder, &mut HashSet::new(), &mut results, &mut unread);
+    let mut search = Search::default();
+    search.visit(folder);
+    let mut unread = search.unread;
+    let mut seen = HashSet::new();
+    let mut runs = Vec::new();
     let mut exits = Vec::new();
     let mut verdicts = Vec::new();
     let mut partial = 0;
-    // A run that was gathered twice counts once.
-    for path in results.iter().filter(|path| fs::read(path).map_or(true, |bytes| seen.insert(crate::sha256(&bytes)))) {
-        let page = Some(path.with_file_name("report.html")).filter(|page| page.exists()).unwrap_or(path.clone());
-        match Record::read(path) {
-            Ok(record) => {
-                exits.push((Exit::from(record.verdict()), record.ran_a_case()));
+    for path in &search.results {
+        match read_unless_seen(path, &mut seen) {
+            Ok(Some(record)) => {
+                exits.push(if record.ran_a_case() { Exit::from(record.verdict()) } else { Exit::Rig });
                 partial += usize::from(record.is_partial_pass());
                 verdicts.extend(verdict_lines(&record));
+                let page =
+                    Some(path.with_file_name("report.html")).filter(|page| page.exists()).unwrap_or(path.clone());
                 runs.push(Run::new(record, page.strip_prefix(folder).unwrap_or(&page)));
             }
+            Ok(None) => {}
             Err(problem) => unread.push(problem.flaw.cause),
         }
     }
-    unread.iter().for_each(|cause| complain("error", format!("left out {cause}")));
+    for cause in &unread {
+        complain("error", format!("left out {cause}"));
+    }
     if runs.is_empty() {
         let cause = format!("there is no readable {FILE_NAME} below {}", folder.display());
         return Err(Flaw::new(cause, "name the folder that `run --reports` wrote to").into());
     }
-    let (path, total) = (folder.join("index.html"), count(runs.len(), "run"));
+    let path = folder.join("index.html");
+    let total = count(runs.len(), "run");
     let page = index::render(runs, &unread).map_err(io::Error::other);
     page.and_then(|page| files::replace(&path, page.as_bytes(), Survives::Crash))
         .map_err(|error| Flaw::new(crate::files::cannot_write(&path, &error), "check its permissions"))?;
@@ -93,7 +118,6 @@ pub fn main(Args { folder, gate }: &Args) -> Result<Exit, Failure> {
     if !gate {
         return Ok(own);
     }
-    let exits = Vec::from_iter(exits.into_iter().map(|(exit, ran_a_case)| if ran_a_case { exit } else { Exit::Rig }));
     let good = exits.iter().filter(|exit| **exit == Exit::Passed).count();
     say(format!("{good} of {total} without a problem{}", text::partial_passes(partial)));
     Ok(exits.into_iter().fold(own, Exit::max))

@@ -56,7 +56,9 @@ pub fn accept(store: &Store<'_>, record: &Record, cases: &[&CaseRecord]) -> Resu
             let cause = format!("the goldens of `{suite}` would take over {} MiB", MAX_FILE_BYTES >> 20);
             return Err(Problem::new(cause, "split the suite, run it again, and accept that run"));
         }
-        updates.extend((accepted.added + accepted.changed > 0).then_some((accepted, text)));
+        if accepted.added + accepted.changed > 0 {
+            updates.push((accepted, text));
+        }
     }
     let write = |(accepted, text): (Accepted, String)| {
         let path = accepted.path.clone();

@@ -25,12 +25,14 @@ pub struct Goldens {
 impl Goldens {
     /// Takes each suite's name, and whether it is built in.
     pub fn load<'a>(store: &Store<'_>, suites: impl Iterator<Item = (&'a str, bool)>) -> Result<Self, Problem> {
-        let (mut goldens, builds) =
-            (Self { suites: BTreeMap::new(), firmware: store.firmware() }, store.earlier_builds());
+        let mut goldens = Self { suites: BTreeMap::new(), firmware: store.firmware() };
+        let builds = store.earlier_builds();
         for (suite, is_built_in) in suites {
             let mut earlier = Vec::new();
             for build in &builds {
-                earlier.extend(store.load(build, suite, is_built_in)?.map(|snapshot| (build.clone(), snapshot)));
+                if let Some(snapshot) = store.load(build, suite, is_built_in)? {
+                    earlier.push((build.clone(), snapshot));
+                }
             }
             let own = store.load(&store.own_build(), suite, is_built_in)?.unwrap_or_default();
             goldens.suites.insert(suite.into(), (own, earlier));
@@ -40,7 +42,8 @@ impl Goldens {
 
     /// None if there is nothing to compare.
     pub(super) fn compare(&self, case: &CaseRecord) -> Option<GoldenRecord> {
-        let ((suite, name), seen) = (case.names(), observed_in(case));
+        let (suite, name) = case.names();
+        let seen = observed_in(case);
         let (own, earlier) = self.suites.get(suite)?;
         let baseline = earlier.iter().find_map(|(build, snapshot)| Some((build, snapshot.cases.get(name)?)));
         let (golden, against) = match (own.cases.get(name), baseline) {
@@ -107,7 +110,8 @@ fn describe_change(name: &str, golden: &str, case: &CaseRecord, against: Option<
 }
 
 fn diff(golden: &Observed, seen: &Observed) -> String {
-    let (old, new) = (entries(golden), entries(seen));
+    let old = entries(golden);
+    let new = entries(seen);
     let lines = similar::TextDiff::from_lines(&old, &new);
     lines.iter_all_changes().map(|change| format!("{} {}", change.tag(), change.value())).collect()
 }

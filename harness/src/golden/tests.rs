@@ -9,7 +9,8 @@ use std::path::Path;
 #[test]
 fn the_emulators_goldens_are_current() {
     for build in every_build() {
-        let (model, link) = (build.kind.name(), build.wiring.key());
+        let model = build.kind.name();
+        let link = build.wiring.key();
         let mut full = Trial::full(build.clone());
         // Some cases need a rig that lacks something.
         let ran = [full.run(&BUILT_IN), Trial::bare(build).run(&BUILT_IN)];

@@ -2,7 +2,7 @@
 
 use super::{
     page::{self, Shown, lines},
-    text::{self},
+    reach, text,
 };
 use crate::{
     compare::{Comparison, Reply},
@@ -16,7 +16,13 @@ use serde_json::json;
 const UNDECIDED: &str = "Left undecided by the rig, which is no difference";
 
 fn run_line(run: &Record) -> String {
-    printable(&format!("{}, {}: {}, {}", run.module, run.started, text::headline(run), text::tally(run.cases.iter())))
+    let mut line =
+        format!("{}, {}: {}, {}", run.module, run.started, text::headline(run), text::tally(run.cases.iter()));
+    // The headline of a pass already says when its reach was not recorded.
+    if run.coverage.is_some() {
+        line += &format!("; {}", reach::summary(run.coverage.as_ref()));
+    }
+    printable(&line)
 }
 
 fn headline(found: &Comparison<'_>) -> String {
@@ -60,7 +66,9 @@ pub fn text([a, b]: [&Record; 2], found: &Comparison<'_>) -> String {
     let mut out = vec![format!("A  {}", run_line(a)), format!("B  {}", run_line(b))];
     out.extend(found.caveats.iter().map(|caveat| format!("note: {}", printable(caveat))));
     let mut section = |title: &str, rows: Vec<String>| {
-        out.extend((!rows.is_empty()).then(|| format!("\n{title}")));
+        if !rows.is_empty() {
+            out.push(format!("\n{title}"));
+        }
         out.extend(rows.iter().map(|row| format!("  {row}")));
     };
     for (title, cases) in [("Verdicts", &found.verdicts), (UNDECIDED, &found.undecided)] {

@@ -4,8 +4,7 @@ use super::{
     charts,
     page::{self, Shown, lines},
     plot::Plot,
-    reach,
-    text::{self},
+    reach, text,
 };
 use crate::{
     print::{printable, printable_lines},

@@ -37,7 +37,9 @@ pub struct Run {
 impl Run {
     /// `page` is relative to the index.
     pub fn new(mut record: Record, page: &Path) -> Self {
-        record.cases.iter_mut().for_each(|case| case.transcript = Vec::new());
+        for case in &mut record.cases {
+            case.transcript = Vec::new();
+        }
         let encoded = |byte: &u8| match byte {
             b'/' | b'-' | b'.' | b'_' | b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z' => char::from(*byte).to_string(),
             _ => format!("%{byte:02X}"),

@@ -1,9 +1,6 @@
 //! JUnit XML, for CI systems.
 
-use super::{
-    reach,
-    text::{self},
-};
+use super::{reach, text};
 use crate::{
     print::printable,
     record::{CaseRecord, Record, Verdict},
@@ -19,8 +16,9 @@ pub fn render(record: &Record) -> Result<String, quick_junit::SerializeError> {
     let memory = printable(&text::memory(&record.memory));
     let suite_named = |name: &str| {
         let mut suite = TestSuite::new(format!("{title}: {}", printable(name)));
-        let (firmware, simulated, port) =
-            (printable(&module.build()), module.simulated.to_string(), printable(&module.connection()));
+        let firmware = printable(&module.build());
+        let simulated = module.simulated.to_string();
+        let port = printable(&module.connection());
         let facts = [
             ("model", &*module.model),
             ("firmware", &firmware),

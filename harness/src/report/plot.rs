@@ -48,23 +48,45 @@ pub struct Drawing {
     is_joined: bool,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Scale {
+    Linear,
+    Logarithmic,
+}
+
+impl Scale {
+    fn apply(self, value: f64) -> f64 {
+        match self {
+            Self::Linear => value,
+            Self::Logarithmic => value.log10(),
+        }
+    }
+
+    fn invert(self, scaled: f64) -> f64 {
+        match self {
+            Self::Linear => scaled,
+            Self::Logarithmic => 10f64.powf(scaled),
+        }
+    }
+}
+
 struct Axis {
     low: f64,
     high: f64,
     pixels: [f64; 2],
-    is_logarithmic: bool,
+    scale: Scale,
 }
 
 impl Axis {
-    fn holding(values: impl Iterator<Item = f64>, pixels: [f64; 2], is_logarithmic: bool) -> Self {
-        let scaled = values.map(|value| if is_logarithmic { value.log10() } else { value }).filter(|it| it.is_finite());
+    fn holding(values: impl Iterator<Item = f64>, pixels: [f64; 2], scale: Scale) -> Self {
+        let scaled = values.map(|value| scale.apply(value)).filter(|it| it.is_finite());
         let (low, high) = scaled.fold((f64::MAX, f64::MIN), |(low, high), it| (low.min(it), high.max(it)));
         let margin = if high > low { 0.06 * (high - low) } else { 0.1 * high.abs().max(1.0) };
-        Self { low: low - margin, high: high + margin, pixels, is_logarithmic }
+        Self { low: low - margin, high: high + margin, pixels, scale }
     }
 
     fn place(&self, value: f64) -> f64 {
-        let share = (if self.is_logarithmic { value.log10() } else { value } - self.low) / (self.high - self.low);
+        let share = (self.scale.apply(value) - self.low) / (self.high - self.low);
         (10.0 * (self.pixels[0] + share * (self.pixels[1] - self.pixels[0]))).round() / 10.0
     }
 
@@ -73,11 +95,10 @@ impl Axis {
         let least = (self.high - self.low) / MOST_TICKS;
         let power = 10f64.powf(least.log10().floor());
         let step = [1.0, 2.0, 5.0].map(|it| it * power).into_iter().find(|step| *step >= least).unwrap_or(10.0 * power);
-        let step = if self.is_logarithmic { 1.0 } else { step };
+        let step = if self.scale == Scale::Logarithmic { 1.0 } else { step };
         let decimals = (-step.log10().floor()).clamp(0.0, 9.0) as usize;
         let scaled = (0..=MOST_TICKS as u8).map(|n| ((self.low / step).ceil() + f64::from(n)) * step + 0.0);
-        let values =
-            scaled.filter(|it| *it <= self.high).map(|it| if self.is_logarithmic { 10f64.powf(it) } else { it });
+        let values = scaled.filter(|it| *it <= self.high).map(|it| self.scale.invert(it));
         values.map(|value| (self.place(value), format!("{value:.decimals$}"))).collect()
     }
 }
@@ -87,11 +108,12 @@ impl Plot {
         let ends = |interval: Interval| [interval.value, interval.low, interval.high];
         let room = [-0.4, self.categories.len() as f64 - 0.6].into_iter().filter(|_| !self.categories.is_empty());
         let xs = self.points.iter().flat_map(|(x, _)| ends(*x)).chain(self.mark).chain(room);
-        let across = Axis::holding(xs, ACROSS, self.is_logarithmic);
+        let scale = if self.is_logarithmic { Scale::Logarithmic } else { Scale::Linear };
+        let across = Axis::holding(xs, ACROSS, scale);
         let up = Axis::holding(
             self.points.iter().flat_map(|(_, y)| ends(*y)).chain(self.band.into_iter().flatten()),
             UP,
-            false,
+            Scale::Linear,
         );
         let dot = |(x, y): &(Interval, Interval)| Dot {
             x: ends(*x).map(|value| across.place(value)),

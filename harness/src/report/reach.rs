@@ -1,11 +1,13 @@
 //! The reach of a verdict, in words.
 
 use crate::{
-    record::{Amount, CoverageRecord},
+    record::{Amount, CoverageRecord, need_in_words},
     units::count,
 };
 
 pub const NOT_RECORDED: &str = "reach not recorded";
+/// Ends the name of a fixture that the rig has only in part.
+const WIRED_IN_FULL: &str = " wired in full";
 /// How many gains are named after the best.
 const RUNNERS_UP: usize = 2;
 
@@ -43,7 +45,9 @@ fn amount(amount: Amount) -> String {
 }
 
 fn needs(names: &[String]) -> String {
-    let named = |name: &String| if name.starts_with("--") { name.clone() } else { format!("the fixture {name}") };
+    let named = |name: &String| {
+        if name.ends_with(WIRED_IN_FULL) { format!("the fixture {name}") } else { need_in_words(name) }
+    };
     Vec::from_iter(names.iter().map(named)).join(" together with ")
 }
 

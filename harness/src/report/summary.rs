@@ -56,11 +56,13 @@ fn inert(text: &str) -> String {
 }
 
 pub fn csv(record: &Record) -> std::io::Result<Vec<u8>> {
-    let (mut table, module) = (csv::Writer::from_writer(Vec::new()), &record.module);
+    let mut table = csv::Writer::from_writer(Vec::new());
+    let module = &record.module;
     let header =
         "model firmware label link origin started case verdict name unit method value low high samples min max";
     table.write_record(header.split(' '))?;
-    let (firmware, label) = (module.version(), module.label.as_deref().unwrap_or_default());
+    let firmware = module.version();
+    let label = module.label.as_deref().unwrap_or_default();
     let run = [&module.model, &firmware, label, module.link.key(), module.origin.key(), &record.started];
     for (case, it) in record.cases.iter().flat_map(|case| case.measurements.iter().map(move |it| (case, it))) {
         let words = run.into_iter().chain([&case.id, case.verdict.name(), &it.name, &it.unit, &it.method]).map(inert);

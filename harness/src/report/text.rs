@@ -94,8 +94,8 @@ pub fn golden_state(golden: &GoldenRecord) -> String {
 
 /// What a reader has to know before trusting the verdict.
 pub fn caveats(record: &Record) -> Vec<String> {
-    let (changed, by_operator) =
-        (record.goldens(GoldenStatus::Changed), record.cases.iter().filter(|case| case.by_operator).count());
+    let changed = record.goldens(GoldenStatus::Changed);
+    let by_operator = record.cases.iter().filter(|case| case.by_operator).count();
     let origin = match record.module.origin {
         Origin::Hardware => None,
         Origin::Emulator => Some("This run was against the emulator. It says nothing about a physical module."),
@@ -167,8 +167,8 @@ pub fn memory(memory: &crate::record::MemoryRecord) -> String {
             format!("; {label}: {}", Vec::from_iter(settings.iter().cloned()).join(", "))
         }
     };
-    let (defaults, lost) =
-        (listed("left at factory default", &memory.left_at_default), listed("not put back", &memory.not_restored));
+    let defaults = listed("left at factory default", &memory.left_at_default);
+    let lost = listed("not put back", &memory.not_restored);
     format!("{} to non-volatile memory, counted by the manual{defaults}{lost}", count(memory.writes as usize, "write"))
 }
 
@@ -201,7 +201,8 @@ pub fn details(case: &CaseRecord) -> Vec<String> {
     if let Some(difference) =
         case.difference.as_ref().filter(|it| it.expected.contains('\n') || it.actual.contains('\n'))
     {
-        let (left, right) = (Vec::from_iter(difference.expected.lines()), Vec::from_iter(difference.actual.lines()));
+        let left = Vec::from_iter(difference.expected.lines());
+        let right = Vec::from_iter(difference.actual.lines());
         let width = left.iter().map(|line| line.chars().count()).max().unwrap_or(0).max("expected".len());
         let row = |at: usize| format!("{:width$}   {}", left.get(at).unwrap_or(&""), right.get(at).unwrap_or(&""));
         lines.push(format!("{:width$}   actual", "expected"));

@@ -80,7 +80,7 @@ impl Entry {
     }
 }
 
-/// `3 for want of keys, 1 not reached`, the commonest first.
+/// `3 needing the fixture keys, 1 not reached`, the commonest first.
 pub(super) fn counted(causes: impl Iterator<Item = String>) -> String {
     const MOST_CAUSES: usize = 6;
     let mut counts = IndexMap::<String, usize>::new();

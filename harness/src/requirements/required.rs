@@ -40,7 +40,8 @@ impl Required {
         let selected = Vec::from_iter(suites.iter().map(|suite| suite.name()));
         let known_suites = [selected.clone(), built_in_names().collect()].concat();
         let suite = spelled(word.strip_prefix(SUITE_PREFIX).unwrap_or(word), &known_suites);
-        let fixture = Fixture::from_str(&word.strip_prefix(FIXTURE_PREFIX).unwrap_or(word).to_lowercase(), false).ok();
+        let fixture_name = word.strip_prefix(FIXTURE_PREFIX).unwrap_or(word).to_lowercase();
+        let fixture = Fixture::value_variants().iter().copied().find(|fixture| fixture.name() == fixture_name);
         let what = match (suite, fixture) {
             _ if word.eq_ignore_ascii_case(ALL) => What::All,
             (Some(suite), _) if selected.contains(&suite) => What::Suite(suite.into(), fixture),

@@ -112,7 +112,8 @@ fn an_analyser_serves_as_the_screen_and_skips_what_it_has_not_seen() {
 
 #[test]
 fn the_screen_suite_runs_on_a_command_that_prints_the_rows() {
-    for (fault, exit, words) in [("", 0, "for want of screen-pixels"), ("--fault ignored:48", 1, "the screen differs")]
+    for (fault, exit, words) in
+        [("", 0, "needing the fixture screen-pixels"), ("--fault ignored:48", 1, "the screen differs")]
     {
         let desk = Desk::new();
         let _emulator = Emulator::start(&desk, &format!("LK204-25 {fault}"));

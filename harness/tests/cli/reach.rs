@@ -37,6 +37,8 @@ fn every_report_states_the_reach_of_the_cases_that_came_to_a_verdict() {
     let words = "the effect of 1 of 58 commands, and 1 of 83 claims";
     desk.run(&format!("run t.toml {ON_SERIAL}")).exits(0).says("PASS (partial) 3 passed").says(words);
     desk.run("report reports --gate").exits(0).says(words).says("1 pass is partial");
+    let result = desk.files("reports", "result.json")[0].display().to_string();
+    desk.run(&format!("compare {result} {result}")).exits(0).says("PASS (partial)").says(words);
     for name in ["summary.md", "report.html", "junit.xml", "index.html"] {
         let text = fs::read_to_string(&desk.files("reports", name)[0]).unwrap();
         assert!(text.contains(words) && text.contains("PASS (partial)"), "{name}");

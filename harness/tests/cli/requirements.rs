@@ -26,7 +26,7 @@ fn the_full_emulator_meets_all_and_gives_no_warning() {
 #[test]
 fn an_unmet_requirement_is_in_every_report_and_none_is_green() {
     let desk = Desk::new();
-    let words = "1 case did not run (1 for want of keys)";
+    let words = "1 case did not run (1 needing the fixture keys)";
     let outcome = desk.cases(&[TYPE, KEY]).run(&format!("run t.toml {ON_SERIAL} --bare --require all")).exits(3);
     outcome.says(words).says("REQUIREMENT NOT MET 1 passed");
     desk.run("report reports --gate").exits(3).says(words);
@@ -81,7 +81,7 @@ fn what_ran_in_a_baseline_has_to_run_on_the_same_model_and_link() {
     run(&format!("t.toml identity {ON_SERIAL} --firmware 5.8")).exits(0);
     run(&format!("t.toml {ON_SERIAL} --bare"))
         .exits(3)
-        .says("1 case ran there and not here (1 for want of keys): `t/1`");
+        .says("1 case ran there and not here (1 needing the fixture keys): `t/1`");
     run(&format!("t.toml {ON_SERIAL} --filter t/0")).exits(3).says("left out by a filter");
     run(&format!("identity {ON_SERIAL}")).exits(3).says("2 not in this run's plan");
     run("identity --sim LK204-25 --wiring i2c").exits(3).says("it is of the LK204-25 on serial");

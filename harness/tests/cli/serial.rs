@@ -9,7 +9,7 @@ fn every_model_passes_a_default_run_that_writes_nothing() {
         let emulator = Emulator::start(&desk, model);
         desk.run("run --port port")
             .exits(0)
-            .says("for want of screen")
+            .says("needing the fixture screen")
             .says("not on hardware")
             .says("(pseudo-terminal)");
         let result = desk.result_in(&format!("reports/{model}"));

@@ -104,5 +104,5 @@ fn bad_arguments_and_files_give_exit_2_and_send_nothing() {
 fn a_run_in_which_no_case_ran_is_no_pass() {
     let desk = Desk::new();
     desk.run("run --sim LK204-25 --filter nothing-like-it").exits(3).says("no case ran");
-    desk.run("run screen --sim LK204-25 --bare").exits(3).says("for want of screen");
+    desk.run("run screen --sim LK204-25 --bare").exits(3).says("needing the fixture screen");
 }
