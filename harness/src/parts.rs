@@ -21,7 +21,8 @@ fn run(catalog: &Catalog, link: LinkKind, suites: &[Arc<Suite>]) -> (Dut, Vec<cr
     let mut connection = Connection::from(Simulation::full(Build::new(Kind::Lk204, link)).start().rig());
     let identity = identify(connection.wire(), catalog, None).unwrap();
     let dut = connection.dut(&identity, Permits::everything());
-    let (plan, mut cases) = (Plan::new(suites, &dut).unwrap(), Vec::new());
+    let plan = Plan::new(suites, &dut).unwrap();
+    let mut cases = Vec::new();
     runner::run(&mut connection, &dut, &identity, &plan, &Options::default(), &mut |progress| {
         if let Progress::Finished(case) = progress {
             cases.push(*case);
@@ -35,12 +36,15 @@ pub fn each(time: Timer<'_>) {
     let case =
         |number| format!("[[case]]\nname = \"{number}\"\nsteps = [{{ send = \"FE 37\" }}, {{ expect = \"09\" }}]\n");
     let source = Source::new("q.toml", format!("format = 1\nname = \"q\"\n{}", String::from_iter((0..1000).map(case))));
-    let (catalog, built_in) = (Catalog::built_in(), suite::load(&[]).unwrap());
+    let catalog = Catalog::built_in();
+    let built_in = suite::load(&[]).unwrap();
     let queries = [Arc::new(Suite::parse(source.clone()).unwrap())];
     let (dut, cases) = run(&catalog, LinkKind::Serial, &queries);
     let sample = Path::new(env!("CARGO_MANIFEST_DIR")).join("harness/tests/stored/1/result.json");
-    let (record, reports) = (Record { cases, ..Record::read(&sample).unwrap() }, tempfile::tempdir().unwrap());
-    let (folder, traffic) = (RunFolder::create(reports.path(), &record).unwrap(), b"\xFE\x47\x01\x01text".repeat(1250));
+    let record = Record { cases, ..Record::read(&sample).unwrap() };
+    let reports = tempfile::tempdir().unwrap();
+    let folder = RunFolder::create(reports.path(), &record).unwrap();
+    let traffic = b"\xFE\x47\x01\x01text".repeat(1250);
 
     time("load the models", &mut || drop(black_box(Catalog::built_in())));
     time("parse 1000 cases", &mut || drop(black_box(Suite::parse(source.clone()))));

@@ -25,7 +25,8 @@ fn stored(name: &str) -> PathBuf {
 
 /// Reads a file by its name, and puts it to use. Gives a count of what it holds, or the complaint.
 fn open(path: &Path) -> Result<usize, String> {
-    let (paths, words) = ([path.to_owned()], |problem: crate::source::Problem| problem.to_string());
+    let paths = [path.to_owned()];
+    let words = |problem: crate::source::Problem| problem.to_string();
     Ok(match path.file_name().unwrap().to_str().unwrap() {
         "suite.toml" => {
             let suite = &suite::load(&paths).map_err(|problems| problems[0].to_string())?[0];
@@ -49,8 +50,10 @@ fn open(path: &Path) -> Result<usize, String> {
             entry.changes.places(entry.link).len() + entry.changes.resaves.len()
         }
         _ => {
-            let (record, whole) = (Record::read(path).map_err(words)?, Record::read(&stored("result.json")).unwrap());
-            let (runs, reports) = ([&record, &whole], tempfile::tempdir().unwrap());
+            let record = Record::read(path).map_err(words)?;
+            let whole = Record::read(&stored("result.json")).unwrap();
+            let runs = [&record, &whole];
+            let reports = tempfile::tempdir().unwrap();
             comparison::html(runs, &Comparison::of(runs)).unwrap();
             RunFolder::create(reports.path(), &whole).unwrap().write(&record).map_err(|error| error.to_string())?;
             index::render(vec![index::Run::new(record.clone(), path), index::Run::new(whole, path)], &[]).unwrap();

@@ -154,7 +154,8 @@ impl Trial {
 
     fn run_with(&mut self, plan: impl FnOnce(&Dut) -> Plan) -> Ran {
         let (dut, identity) = self.identify();
-        let (plan, mut cases) = (plan(&dut), Vec::new());
+        let plan = plan(&dut);
+        let mut cases = Vec::new();
         let ending = runner::run(&mut self.connection, &dut, &identity, &plan, &self.options, &mut |progress| {
             if let Progress::Finished(case) = progress {
                 cases.push(*case);

@@ -100,7 +100,9 @@ impl Args {
                 if is_chosen && (link == LinkKind::Serial || kind.has_i2c()) {
                     let build = if rig == Rig::Bare { Build::new(kind, link).bare() } else { Build::new(kind, link) };
                     let faults = Vec::from_iter(catalogue(&build).into_iter().filter(is_wanted));
-                    rounds.extend((!faults.is_empty()).then_some(Round { build, rig, faults }));
+                    if !faults.is_empty() {
+                        rounds.push(Round { build, rig, faults });
+                    }
                 }
             }
         }
@@ -168,15 +170,15 @@ fn false_alarm(round: &Round, fate: Fate) -> Flaw {
 }
 
 pub fn main(args: &Args) -> Result<Exit, Failure> {
-    let (catalog, rounds) = (Catalog::built_in(), args.rounds()?);
+    let catalog = Catalog::built_in();
+    let rounds = args.rounds()?;
     if args.list {
         for round in rounds.iter().filter(|round| round.rig == args.rig.unwrap_or(Rig::Full)) {
             let model = catalog.named(round.build.kind.name())?;
             say(format!("{}: {}", round.title(), count(round.faults.len(), "fault")));
-            round
-                .faults
-                .iter()
-                .for_each(|fault| say(format!("  {:24} {}", fault.to_string(), describe(*fault, model))));
+            for fault in &round.faults {
+                say(format!("  {:24} {}", fault.to_string(), describe(*fault, model)));
+            }
         }
         return Ok(Exit::Passed);
     }
@@ -185,14 +187,11 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
     let mut campaigns = Vec::new();
     let mut unmatched = Vec::new();
     for round in &rounds {
-        let host = Host::new(
-            &catalog,
-            if round.rig == Rig::Bare {
-                Simulation::bare(round.build.clone())
-            } else {
-                Simulation::full(round.build.clone())
-            },
-        )?;
+        let simulation = match round.rig {
+            Rig::Full => Simulation::full(round.build.clone()),
+            Rig::Bare => Simulation::bare(round.build.clone()),
+        };
+        let host = Host::new(&catalog, simulation)?;
         let cases = filter.apply(Plan::new(&suites, &host.dut)?);
         unmatched.push(filter.unmatched(&cases));
         campaigns.push(host.prepare(&cases.plan).map_err(|fate| false_alarm(round, fate))?);
@@ -205,7 +204,8 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
         return Err(Flaw::new("no case can run on these rigs", fix).into());
     }
     let bar = ProgressBar::new(rounds.iter().map(|round| round.faults.len() as u64).sum());
-    let (mut full, mut bare) = (Vec::new(), Vec::new());
+    let mut full = Vec::new();
+    let mut bare = Vec::new();
     for (round, campaign) in rounds.iter().zip(&campaigns) {
         let fates = campaign.fates(&round.faults, || bar.inc(1));
         bar.suspend(|| args.print(round, campaign, &fates));

@@ -179,7 +179,7 @@ impl Observer for Outputs<'_> {
 fn exit_of_module(module: &ModuleOutcome<Outputs<'_>>) -> Exit {
     match &module.result {
         Ok(record) => record.verdict().into(),
-        Err(run::Error::Rig(_)) => Exit::Rig,
+        Err(run::Error::Rig(_) | run::Error::Bug) => Exit::Rig,
         Err(run::Error::Input(_)) => Exit::BadInput,
     }
 }
@@ -212,6 +212,7 @@ impl From<run::Error> for Failure {
         match error {
             run::Error::Rig(error) => error.into(),
             run::Error::Input(problem) => (*problem).into(),
+            run::Error::Bug => RigError::new("orbitest has a bug, and panicked", "run `orbitest recover`").into(),
         }
     }
 }

@@ -192,7 +192,8 @@ impl TargetArgs {
             if declared.as_ref().zip(model.as_ref()).is_some_and(|(declared, wanted)| declared.name != wanted.name) {
                 continue;
             }
-            let (model, link) = (declared.or(model.clone()), slot.port.link());
+            let model = declared.or(model.clone());
+            let link = slot.port.link();
             if let Some(model) = model.as_ref().filter(|model| !model.links().contains(&link)) {
                 return Err(Flaw::new(format!("the {} has no {link} port", model.name), "use its serial port").into());
             }

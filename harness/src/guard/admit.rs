@@ -45,14 +45,22 @@ pub struct Admitted {
     pub destinations: Vec<Access>,
 }
 
+/// How much of a command a piece holds.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Sent {
+    Whole,
+    Begun,
+}
+
 impl Guard {
     /// Takes one piece from `split`. If it is refused, the guard is left as it was.
     pub fn admit(&mut self, piece: &[u8]) -> Result<Admitted, Denial> {
-        let (mut stream, mut admitted) = (self.stream.clone(), Admitted::default());
+        let mut stream = self.stream.clone();
+        let mut admitted = Admitted::default();
         let mut commands = Vec::new();
         for byte in piece {
             match stream.push(&self.model, *byte) {
-                Parsed::Complete(command, args) => commands.push((command, args, true)),
+                Parsed::Complete(command, args) => commands.push((command, args, Sent::Whole)),
                 Parsed::Unknown(code) => {
                     let cause = format!("{} has no command FE {}", self.model.name, hex::format(&code));
                     return Err(Denial::Unknown(Flaw::new(
@@ -65,14 +73,14 @@ impl Guard {
         }
         // A command is judged as soon as it is begun, because from then on any bytes at all would finish it.
         if let Stream::Arguments(command, given) = &stream {
-            commands.push((command.clone(), command.complete(given, Fill::Default), false));
+            commands.push((command.clone(), command.complete(given, Fill::Default), Sent::Begun));
         }
-        for (command, args, whole) in &commands {
-            self.judge(command, args, *whole, &mut admitted)?;
+        for (command, args, sent) in &commands {
+            self.judge(command, args, *sent, &mut admitted)?;
         }
-        for (command, args, whole) in commands {
-            self.note(&command, &args, whole);
-            if whole {
+        for (command, args, sent) in commands {
+            self.note(&command, &args, sent);
+            if sent == Sent::Whole {
                 self.follow(&command, &args, &mut admitted);
                 admitted.queries += usize::from(command.reply.is_some());
                 admitted.last_command = Some(command.clone());
@@ -87,7 +95,7 @@ impl Guard {
         command.stores() || command.nvm == Nvm::Remember && self.remember
     }
 
-    fn judge(&self, command: &Command, args: &[u8], whole: bool, admitted: &mut Admitted) -> Result<(), Denial> {
+    fn judge(&self, command: &Command, args: &[u8], sent: Sent, admitted: &mut Admitted) -> Result<(), Denial> {
         let name = &command.name;
         if let Some(first) = command.firmware.filter(|_| !command.exists_in(self.firmware)) {
             return Err(Denial::Firmware(format!("{name} needs firmware {first}")));
@@ -105,7 +113,7 @@ impl Guard {
             needs.push((Permission::Nvm, "Remember makes settings write to non-volatile memory".into()));
         }
         if command.nvm == Nvm::Once {
-            if !whole {
+            if sent == Sent::Begun {
                 return Err(Denial::Forbidden(format!("{name} works only once, so it has to be sent in one step")));
             }
             needs.push((Permission::Irreversible, format!("{name} can never be undone")));
@@ -118,7 +126,7 @@ impl Guard {
             return Err(Denial::Forbidden(format!("{why}, and needs --allow {permission}")));
         }
         admitted.needs.extend(needs);
-        if whole { self.keep_within_reach(command, args) } else { Ok(()) }
+        if sent == Sent::Whole { self.keep_within_reach(command, args) } else { Ok(()) }
     }
 
     /// Refuses to send a module where only the manual override could bring it back, or onto another device.
@@ -156,7 +164,7 @@ impl Guard {
     }
 
     /// Notes what the command may change. Locks are ignored here: one that leaks must not cost the module its settings.
-    fn note(&mut self, command: &Command, args: &[u8], whole: bool) {
+    fn note(&mut self, command: &Command, args: &[u8], sent: Sent) {
         let unknown_before = match command.role {
             Some(Role::BaudCode | Role::BaudDivisor) => {
                 let as_divisor = (args.len() == 1).then(|| Baud::nearest(CODE_CLOCK / (f64::from(args[0]) + 1.0)));
@@ -168,7 +176,7 @@ impl Guard {
             Some(Role::Address) => {
                 let addresses = [self.now.address_or_factory()]
                     .into_iter()
-                    .chain(I2cAddress::from_8bit(args[0].into()).filter(|_| whole));
+                    .chain(I2cAddress::from_8bit(args[0].into()).filter(|_| sent == Sent::Whole));
                 addresses.for_each(|address| note(&mut self.changes.addresses, address));
                 self.original.address.is_none()
             }
@@ -184,7 +192,7 @@ impl Guard {
                 self.changes.remember |= args != [0];
                 false
             }
-            _ => self.note_setting(command, args, whole),
+            _ => self.note_setting(command, args, sent),
         };
         if unknown_before {
             self.left_at_default.insert(command.setting.clone());
@@ -192,16 +200,18 @@ impl Guard {
     }
 
     /// True if the setting was saved, and will be saved again with the factory's value.
-    fn note_setting(&mut self, command: &Command, args: &[u8], whole: bool) -> bool {
+    fn note_setting(&mut self, command: &Command, args: &[u8], sent: Sent) -> bool {
         // A profile may have lost the command that undoes another.
         let undo = command.undo(args, &self.model.values).ok().filter(|undo| self.model.understands(undo));
         let undo = undo.unwrap_or_default();
-        let is_the_undo = whole && undo == command.with(args) && self.now.lock.unwrap_or(0) == 0;
+        let is_the_undo = sent == Sent::Whole && undo == command.with(args) && self.now.lock.unwrap_or(0) == 0;
         if command.role == Some(Role::Route) {
             self.changes.route = true;
         } else if !command.stores() && !undo.is_empty() {
             self.resets.retain(|reset| *reset != undo);
-            self.resets.extend((!is_the_undo).then(|| undo.clone()));
+            if !is_the_undo {
+                self.resets.push(undo.clone());
+            }
         }
         if !self.writes_memory(command) {
             return false;
@@ -235,13 +245,15 @@ impl Guard {
             (Some(Role::Lock), [key @ .., level])
                 if self.powered && command.ending_with(&[*level]) == command.with(&[key, &[*level]].concat()) =>
             {
-                (self.now.lock, self.stored.lock) = (Some(*level), Some(*level));
+                self.now.lock = Some(*level);
+                self.stored.lock = Some(*level);
             }
             (Some(role @ (Role::BaudCode | Role::BaudDivisor)), _) => {
                 let held_by_jumper = role == Role::BaudCode && self.overridden && self.jumper;
                 let rates = if may_move && !held_by_jumper { self.rates_after(command, args) } else { Vec::new() };
                 if let Some(rate) = rates.first() {
-                    (self.now.baud, self.stored.baud) = (Some(*rate), Some(*rate));
+                    self.now.baud = Some(*rate);
+                    self.stored.baud = Some(*rate);
                 }
                 if self.link == LinkKind::Serial {
                     admitted.destinations = [self.now.on(self.link)]

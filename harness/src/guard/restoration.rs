@@ -39,27 +39,28 @@ impl Guard {
 
     /// In order: out of the lock, then the settings, then the way in, and last the original lock.
     pub fn restoration(&self) -> Vec<Vec<u8>> {
-        let (changes, original) = (&self.changes, self.original);
+        let changes = &self.changes;
+        let original = self.original;
         let original_lock = original.lock.unwrap_or(0);
         let relocks = original_lock != 0 && changes.are_lasting();
         let saving_unlock = self.model.unlocks().into_iter().next().filter(|_| relocks);
         let remember = |state| self.command(Role::Remember, &[state]);
-        let resaves = |under_remember| {
-            changes.resaves.iter().filter(move |it| it.under_remember == under_remember).map(|it| it.bytes.0.clone())
-        };
+        let (under_remember, always_saved): (Vec<_>, Vec<_>) = changes.resaves.iter().partition(|it| it.under_remember);
 
         let mut steps = Vec::from_iter(changes.unlocks.iter().rev().map(|unlock| unlock.0.clone()));
-        steps.extend(saving_unlock.clone().filter(|_| steps.is_empty()));
+        if steps.is_empty() {
+            steps.extend(saving_unlock.clone());
+        }
         // A lock may have stopped an earlier "Remember off".
         let volatile = changes.remember.then(|| remember(0)).into_iter().chain(self.resets.iter().rev().cloned());
         steps.push(volatile.flatten().collect());
-        let mut remembered = Vec::from_iter(resaves(true).flatten());
+        let mut remembered = Vec::from_iter(under_remember.iter().flat_map(|it| it.bytes.0.clone()));
         if !remembered.is_empty() {
             remembered = [remember(1), remembered, remember(0)].concat();
         }
         // Saving the factory's routing cuts the replies off, so the link's own follows in the same step.
         steps.push([remembered, if changes.route { self.routing() } else { Vec::new() }].concat());
-        steps.extend(resaves(false));
+        steps.extend(always_saved.iter().map(|it| it.bytes.0.clone()));
         if !changes.data.is_empty() {
             steps.push(self.command(Role::WriteData, self.original_data.as_ref().map_or(&[], |data| &data.0)));
         }

@@ -54,6 +54,7 @@ impl Observer for FirstFailure<'_> {
             Event::Stopped(run::Error::Rig(error)) => {
                 self.fate = Fate::Stopped { case: None, reason: error.cause.clone() };
             }
+            Event::Stopped(run::Error::Bug) => panic!("a run panicked, so the fate of its fault is not known"),
             _ => {}
         }
         Ok(())

@@ -20,6 +20,10 @@ impl fmt::Display for Key {
 
 pub trait Keys {
     fn set(&mut self, key: Key, closed: bool) -> Result<(), RigError>;
+
+    fn release(&mut self, key: Key) -> Result<(), RigError> {
+        self.set(key, false)
+    }
 }
 
 /// How a switch is set when a run is not using it.
@@ -37,6 +41,14 @@ impl AtRest {
 
 pub trait Switch {
     fn set(&mut self, on: bool) -> Result<(), RigError>;
+
+    fn turn_on(&mut self) -> Result<(), RigError> {
+        self.set(true)
+    }
+
+    fn turn_off(&mut self) -> Result<(), RigError> {
+        self.set(false)
+    }
 }
 
 pub struct Power {

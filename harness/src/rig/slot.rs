@@ -133,7 +133,20 @@ impl Slot {
 
     /// A name for each program that works one of its fixtures. Two commands are the same if their words are.
     fn programs(&self) -> Vec<String> {
-        let Wiring { keys, power, jumper, sensors, analyser, screen, .. } = &self.wiring;
+        // Every field is named, so that a new fixture cannot be left without a lock.
+        let Wiring {
+            keys,
+            power,
+            jumper,
+            sensors,
+            analyser,
+            screen,
+            key_delay: _,
+            outputs: _,
+            tap: _,
+            operator: _,
+            place: _,
+        } = &self.wiring;
         let switches = power.iter().map(|power| &power.switch).chain(jumper).chain(sensors);
         let hooks = switches.filter_map(|it| if let SwitchWiring::Hooks { off, .. } = it { Some(off) } else { None });
         let keys = if let Some(KeyWiring::Hooks { press, .. }) = keys { Some(press) } else { None };

@@ -154,9 +154,22 @@ impl Wiring {
 
     /// Every pin but that of the power switch, which modules may share.
     pub fn own_pins(&self) -> Vec<u8> {
-        let keys =
-            if let Some(KeyWiring::Gpio(pins)) = &self.keys { Vec::from_iter(pins.values()) } else { Vec::new() };
-        let plain = keys.into_iter().chain(self.outputs.values()).chain(&self.tap).map(|pin| pin.number);
-        plain.chain(self.jumper.iter().chain(&self.sensors).filter_map(SwitchWiring::pin)).collect()
+        // Every field is named, so that a new fixture's pins cannot be left out.
+        let Self {
+            keys,
+            jumper,
+            sensors,
+            outputs,
+            tap,
+            power: _,
+            key_delay: _,
+            analyser: _,
+            screen: _,
+            operator: _,
+            place: _,
+        } = self;
+        let keys = if let Some(KeyWiring::Gpio(pins)) = keys { Vec::from_iter(pins.values()) } else { Vec::new() };
+        let plain = keys.into_iter().chain(outputs.values()).chain(tap).map(|pin| pin.number);
+        plain.chain(jumper.iter().chain(sensors).filter_map(SwitchWiring::pin)).collect()
     }
 }

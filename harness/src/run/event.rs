@@ -13,6 +13,8 @@ pub enum Error {
     Rig(RigError),
     /// A suite or a golden is wrong for this module.
     Input(Box<Problem>),
+    /// orbitest panicked outside a case, so nothing is known of the module's state.
+    Bug,
 }
 
 impl From<RigError> for Error {
@@ -52,7 +54,7 @@ pub enum Event<'a> {
     /// It comes once more, after `Finished`, if the run's modules together give something to add.
     Judged(&'a Record),
     Finished(&'a Record),
-    /// In place of all that would have followed.
+    /// In place of all that would have followed. It comes twice if `Unreached` gave an error too.
     Stopped(&'a Error),
 }
 

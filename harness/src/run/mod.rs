@@ -1,4 +1,4 @@
-//! A run: it opens, identifies, plans and judges each module. It prints and saves nothing, and tells each module's
+//! A run: it opens, identifies, plans and judges each module. It prints nothing and writes no report, and tells each module's
 //! observer what happens.
 
 mod event;
@@ -18,7 +18,7 @@ pub use preview::preview;
 pub use target::Target;
 pub use whole_run::WholeRun;
 
-use crate::{interrupt::Interrupt, record::Record, rig::RigError};
+use crate::{interrupt::Interrupt, record::Record};
 use module::{Finished, ModuleRun};
 
 /// How a run ended.
@@ -94,10 +94,13 @@ pub fn run<O: Observer>(
             && !together.is_empty()
         {
             together.add_to(record);
-            record.errors.extend(observer.on(Event::Judged(record)).err().as_ref().map(RigError::to_string));
+            if let Err(error) = observer.on(Event::Judged(record)) {
+                record.errors.push(error.to_string());
+            }
         }
         let is_restored = match &result {
             Ok(record) => record.errors.is_empty(),
+            Err(Error::Bug) => false,
             Err(_) => !targets[index].has_pending_journal(),
         };
         modules.push(ModuleOutcome { result, is_restored, observer });

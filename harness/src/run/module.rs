@@ -43,8 +43,7 @@ struct Reached {
 impl ModuleRun<'_> {
     pub fn run(mut self) -> Result<Finished, Error> {
         // A bug that is met on one module must not lose the results of a rack's others.
-        let bug = |_| Err(RigError::new("orbitest has a bug, and panicked", "run `orbitest recover`").into());
-        let result = catch_unwind(AssertUnwindSafe(|| self.run_or_stop())).unwrap_or_else(bug);
+        let result = catch_unwind(AssertUnwindSafe(|| self.run_or_stop())).unwrap_or(Err(Error::Bug));
         match &result {
             Ok(finished) => self.tell(Event::Finished(&finished.record)),
             Err(error) => self.tell(Event::Stopped(error)),

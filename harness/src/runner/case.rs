@@ -166,10 +166,10 @@ impl CaseRun<'_, '_> {
                 contact = regain(self.session);
             }
         }
-        self.stop = match (self.stop.take(), self.session.channel().framing().take_surprise()) {
-            (None, Some(surprise)) => Some(Stop::failed(format!("after the last step, {surprise}"))),
-            (Some(Stop::Silent(reason, difference)), Some(surprise)) => {
-                Some(Stop::Silent(format!("{reason}; {surprise}"), difference))
+        self.stop = match (self.stop.take(), self.session.channel().framing().take_recovery_note()) {
+            (None, Some(recovery_note)) => Some(Stop::failed(format!("after the last step, {recovery_note}"))),
+            (Some(Stop::Silent(reason, difference)), Some(recovery_note)) => {
+                Some(Stop::Silent(format!("{reason}; {recovery_note}"), difference))
             }
             (stop, _) => stop,
         };

@@ -71,7 +71,7 @@ impl<'a> Channel<'a> {
         self.dut
     }
 
-    /// Bytes sent on it directly pass no guard, so they have to be ones that can change nothing.
+    /// Bytes sent on it directly pass no guard, so they must be queries that write nothing.
     pub fn wire(&mut self) -> &mut Wire {
         self.wire
     }
@@ -322,9 +322,9 @@ impl<'a> Channel<'a> {
         let Some(diagnosis) = search(self.wire, &plan)? else { return Ok(false) };
         let place = self.wire.place();
         match diagnosis {
-            _ if !place.is_near(plan.places[0]) => self.framing.note_surprise(format!("it was found at {place}")),
-            Diagnosis::Locked => self.framing.note_surprise("it answered only after another unlock".into()),
-            Diagnosis::MidCommand => self.framing.note_surprise("it was waiting for more bytes".into()),
+            _ if !place.is_near(plan.places[0]) => self.framing.note_recovery(format!("it was found at {place}")),
+            Diagnosis::Locked => self.framing.note_recovery("it answered only after another unlock".into()),
+            Diagnosis::MidCommand => self.framing.note_recovery("it was waiting for more bytes".into()),
             Diagnosis::Answering => {}
         }
         self.ledger.note_found_at(place);

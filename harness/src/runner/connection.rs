@@ -85,20 +85,20 @@ impl Connection {
     pub fn rest_fixtures_blindly(&mut self, keys: &[Key]) -> Result<(), RigError> {
         if let Some(keypad) = &mut self.fixtures.keys {
             for key in keys {
-                keypad.set(*key, false)?;
+                keypad.release(*key)?;
             }
         }
         if let Some(sensors) = &mut self.fixtures.sensors {
-            sensors.set(true)?;
+            sensors.turn_on()?;
         }
         if let Some(jumper) = &mut self.fixtures.jumper {
-            jumper.set(false)?;
+            jumper.turn_off()?;
         }
         if let Some(power) = &mut self.fixtures.power {
             // This ends a half-sent command without storing anything, and any effect of the jumper.
-            power.switch.set(false)?;
+            power.switch.turn_off()?;
             self.wire.clock().wait(power.off_time);
-            power.switch.set(true)?;
+            power.switch.turn_on()?;
             self.wire.clock().wait(power.boot_time);
         }
         Ok(())

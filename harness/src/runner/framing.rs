@@ -36,10 +36,10 @@ pub enum Care {
 
 /// What the module did that no step expected.
 #[derive(Debug, Default)]
-pub struct Oddities {
+pub struct Anomalies {
     strays: Vec<u8>,
     /// What it took to reach the module, where that was more than the manual says.
-    surprise: Option<String>,
+    recovery_note: Option<String>,
 }
 
 pub struct Framing {
@@ -55,7 +55,7 @@ pub struct Framing {
     keys_were_used: bool,
     /// A transaction may have lost bytes.
     is_in_doubt: bool,
-    oddities: Oddities,
+    anomalies: Anomalies,
 }
 
 impl Framing {
@@ -67,7 +67,7 @@ impl Framing {
             unread_replies: 0,
             keys_were_used: false,
             is_in_doubt: false,
-            oddities: Oddities::default(),
+            anomalies: Anomalies::default(),
         }
     }
 
@@ -143,12 +143,12 @@ impl Framing {
     }
 
     pub fn note_strays(&mut self, bytes: &[u8]) {
-        self.oddities.strays.extend(bytes);
+        self.anomalies.strays.extend(bytes);
     }
 
     /// Fails if bytes have come that no step expected, and forgets them.
     pub fn check_strays(&mut self) -> Result<(), Stop> {
-        let strays = std::mem::take(&mut self.oddities.strays);
+        let strays = std::mem::take(&mut self.anomalies.strays);
         if strays.is_empty() {
             Ok(())
         } else {
@@ -157,25 +157,25 @@ impl Framing {
     }
 
     pub fn forget_strays(&mut self) {
-        self.oddities.strays.clear();
+        self.anomalies.strays.clear();
     }
 
-    /// The first surprise is the one that is kept.
-    pub fn note_surprise(&mut self, surprise: String) {
-        self.oddities.surprise.get_or_insert(surprise);
+    /// The first note is the one that is kept.
+    pub fn note_recovery(&mut self, recovery_note: String) {
+        self.anomalies.recovery_note.get_or_insert(recovery_note);
     }
 
-    pub fn take_surprise(&mut self) -> Option<String> {
-        self.oddities.surprise.take()
+    pub fn take_recovery_note(&mut self) -> Option<String> {
+        self.anomalies.recovery_note.take()
     }
 
-    /// With `put_back`, brackets an exchange whose oddities are not to be held against the case.
-    pub fn set_aside(&mut self) -> Oddities {
-        std::mem::take(&mut self.oddities)
+    /// With `put_back`, brackets an exchange whose anomalies are not to be held against the case.
+    pub fn set_aside(&mut self) -> Anomalies {
+        std::mem::take(&mut self.anomalies)
     }
 
-    pub fn put_back(&mut self, oddities: Oddities) {
-        self.oddities = oddities;
+    pub fn put_back(&mut self, anomalies: Anomalies) {
+        self.anomalies = anomalies;
     }
 
     /// Sends FE 36 FE 37 and reads up to their answer. A module answers in order, so whatever comes first was
@@ -203,7 +203,7 @@ impl Framing {
             || self.signature[0] == self.signature[1];
         let quiet = if may_be_early { QUIET + wire.latency() + wire.time_for(4) } else { Duration::ZERO };
         let after = wire.drain(quiet)?;
-        self.oddities.strays.extend(strays.iter().chain(&after).filter(|byte| !noise.contains(byte)));
+        self.anomalies.strays.extend(strays.iter().chain(&after).filter(|byte| !noise.contains(byte)));
         self.has_unconfirmed_bytes = false;
         self.unread_replies = 0;
         Ok(Frame::Intact)

@@ -1,7 +1,7 @@
 //! What has been changed in the module and must be put back: the guard's notes, the journal that keeps them on disk,
 //! and what the module's memory held at first. It never touches the link.
 
-use super::{journal::Journal, stop::Stop};
+use super::{fixture_control::Position, journal::Journal, stop::Stop};
 use crate::{
     guard::{Access, Admitted, Changes, Guard, Permission, Permits},
     model::Role,
@@ -211,12 +211,12 @@ impl Ledger {
         self.guard.was_unlocked();
     }
 
-    pub fn note_power(&mut self, on: bool) {
-        self.guard.set_power(on);
+    pub fn note_power(&mut self, now: Position) {
+        self.guard.set_power(now.is_on());
     }
 
-    pub fn note_jumper(&mut self, on: bool) {
-        self.guard.set_jumper(on);
+    pub fn note_jumper(&mut self, now: Position) {
+        self.guard.set_jumper(now.is_on());
     }
 
     pub fn forget_partial_command(&mut self) {

@@ -81,9 +81,9 @@ impl<'a> Session<'a> {
             Contact::Sensors => self.fixtures.set_sensors(self.channel.wire(), to),
             Contact::Jumper => {
                 // It counts as on until it has been seen to come off.
-                self.channel.ledger().note_jumper(true);
+                self.channel.ledger().note_jumper(Position::On);
                 self.fixtures.set_jumper(self.channel.wire(), to)?;
-                self.channel.ledger().note_jumper(to.is_on());
+                self.channel.ledger().note_jumper(to);
                 Ok(())
             }
         }
@@ -112,10 +112,10 @@ impl<'a> Session<'a> {
     /// Neither waits nor checks. Gives the time within which the contact moved.
     pub fn move_power_switch(&mut self, to: Position) -> Result<Bracket, Stop> {
         // It counts as off until it has been seen to come on.
-        self.channel.ledger().note_power(false);
+        self.channel.ledger().note_power(Position::Off);
         self.channel.framing().note_power_moved();
         let moved = self.fixtures.set_power(self.channel.wire(), to)?;
-        self.channel.ledger().note_power(to.is_on());
+        self.channel.ledger().note_power(to);
         Ok(moved)
     }
 
@@ -169,8 +169,8 @@ impl<'a> Session<'a> {
         self.switch(Contact::Power, Position::Off)?;
         self.switch(Contact::Power, Position::On)?;
         let framing = self.channel.framing();
-        framing.take_surprise();
-        framing.note_surprise("it answered only after a power cycle".into());
+        framing.take_recovery_note();
+        framing.note_recovery("it answered only after a power cycle".into());
         silence_means_no(self.channel.search())
     }
 

@@ -244,7 +244,14 @@ impl Op {
             Self::Level { output, .. } | Self::Pwm { output, .. } => Some(FixtureUse::Output(*output)),
             Self::Measure(procedure) if procedure.fixture() == Some(Fixture::Power) => Some(FixtureUse::Power),
             Self::Measure(procedure) => procedure.key().map(FixtureUse::Key),
-            _ => None,
+            Self::Send(..)
+            | Self::Expect(_)
+            | Self::Assert(_)
+            | Self::Wait(_)
+            | Self::Skip(_)
+            | Self::Release(_)
+            | Self::Switch(Contact::Jumper, _)
+            | Self::Transaction(_) => None,
         }
     }
 
@@ -271,7 +278,14 @@ impl Op {
                 | Self::Pwm { .. }
                 | Self::Measure(_)
                 | Self::Assert(Assertion::Pending) => true,
-                _ => false,
+                Self::Send(..)
+                | Self::Assert(_)
+                | Self::Wait(_)
+                | Self::Skip(_)
+                | Self::Press(..)
+                | Self::Release(_)
+                | Self::Switch(..)
+                | Self::PowerCycle => false,
             }
     }
 
@@ -281,7 +295,16 @@ impl Op {
             Self::Expect(Expectation { keep, .. }) | Self::CheckScreen(_, keep) | Self::Level { keep, .. } => {
                 Some(keep)
             }
-            _ => None,
+            Self::Send(..)
+            | Self::Assert(_)
+            | Self::Wait(_)
+            | Self::Skip(_)
+            | Self::Press(..)
+            | Self::Release(_)
+            | Self::Switch(..)
+            | Self::PowerCycle
+            | Self::Measure(_)
+            | Self::Pwm { .. } => None,
         }
     }
 }

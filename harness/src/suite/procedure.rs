@@ -314,7 +314,14 @@ impl Procedure {
             Self::I2cOverrun { .. } | Self::I2cClock { .. } => Some(Fixture::BitBang),
             Self::BootTime { .. } => Some(Fixture::Power),
             Self::Baud(BaudCheck { method: Some(BaudMethod::Edges), .. }) => Some(Fixture::Tap),
-            _ => self.key().map(|_| Fixture::Keys),
+            Self::DebounceNow { .. } | Self::Debounce { .. } | Self::ShortestPress { .. } | Self::Bounce { .. } => {
+                Some(Fixture::Keys)
+            }
+            Self::I2cDelay { .. }
+            | Self::ShortestI2cDelay { .. }
+            | Self::ReplyLatency { .. }
+            | Self::BusyTime { .. }
+            | Self::Baud(_) => None,
         }
     }
 
@@ -324,7 +331,14 @@ impl Procedure {
             | Self::Debounce { timing, .. }
             | Self::ShortestPress { timing, .. }
             | Self::Bounce { timing, .. } => Some(timing.key),
-            _ => None,
+            Self::I2cDelay { .. }
+            | Self::ShortestI2cDelay { .. }
+            | Self::I2cOverrun { .. }
+            | Self::I2cClock { .. }
+            | Self::ReplyLatency { .. }
+            | Self::BusyTime { .. }
+            | Self::BootTime { .. }
+            | Self::Baud(_) => None,
         }
     }
 
@@ -335,7 +349,11 @@ impl Procedure {
             }
             Self::BootTime { .. } | Self::Baud(_) => Skip::of_link(LinkKind::Serial, dut),
             Self::ReplyLatency { query, .. } => Skip::of_command(&query.name, dut),
-            _ => None,
+            Self::BusyTime { .. }
+            | Self::DebounceNow { .. }
+            | Self::Debounce { .. }
+            | Self::ShortestPress { .. }
+            | Self::Bounce { .. } => None,
         }
     }
 
@@ -348,7 +366,14 @@ impl Procedure {
                 (settings.iter().flat_map(|setting| set(timing, setting)).collect(), 1)
             }
             Self::ShortestPress { timing, setting } | Self::Bounce { timing, setting, .. } => (set(timing, setting), 1),
-            _ => (Vec::new(), 0),
+            Self::I2cDelay { .. }
+            | Self::ShortestI2cDelay { .. }
+            | Self::I2cOverrun { .. }
+            | Self::I2cClock { .. }
+            | Self::ReplyLatency { .. }
+            | Self::BootTime { .. }
+            | Self::Baud(_)
+            | Self::DebounceNow { .. } => (Vec::new(), 0),
         }
     }
 

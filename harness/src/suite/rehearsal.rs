@@ -230,7 +230,9 @@ impl<'a> Rehearsal<'a> {
                 (Awaited::Documented, Some(Reply::Bytes(_)) | None) => {}
                 _ => self.pass_bytes(0, 14),
             },
-            _ => {}
+            // Their time is counted with their bytes.
+            Op::Send(..) | Op::Transaction(_) | Op::Measure(_) => {}
+            Op::Assert(_) | Op::Skip(_) | Op::Press(..) | Op::Release(_) | Op::Switch(..) => {}
         }
     }
 }
@@ -289,7 +291,15 @@ impl Actor for Rehearsal<'_> {
                     self.guard.set_power(is_on);
                 }
             }
-            _ => {}
+            Op::Assert(_)
+            | Op::Wait(_)
+            | Op::Skip(_)
+            | Op::CheckScreen(..)
+            | Op::Press(..)
+            | Op::Release(_)
+            | Op::Switch(Contact::Sensors, _)
+            | Op::Level { .. }
+            | Op::Pwm { .. } => {}
         }
         if self.guard.overridden {
             self.relies_on.insert(FixtureUse::Override);

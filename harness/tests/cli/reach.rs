@@ -61,8 +61,12 @@ fn what_would_add_most_is_what_adding_it_gives() {
         let line = outcome.text.lines().find(|line| line.contains("it would check")).unwrap();
         Vec::from_iter(line.split(' ').filter_map(|word| word.parse::<u64>().ok()))
     };
-    let bare =
-        desk.run("run --port port").exits(0).says("PASS (partial)").says("would add most").says("no rig can check");
+    let bare = desk
+        .run("run --port port --without-tag latency")
+        .exits(0)
+        .says("PASS (partial)")
+        .says("would add most")
+        .says("no rig can check");
     assert!(!bare.text.contains("WARNING"), "{}", bare.text);
     let coverage = coverage(&desk, "reports");
     let number = |value: &Value| value.as_u64().unwrap();

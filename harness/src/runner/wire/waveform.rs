@@ -18,6 +18,8 @@ const HELD: Duration = ms(5000);
 const QUARTER: Duration = Duration::from_nanos(2500);
 const SCL: usize = 0;
 const SDA: usize = 1;
+const HIGH: bool = true;
+const LOW: bool = false;
 const HOST: usize = 0;
 const MODULE: usize = 1;
 
@@ -136,23 +138,24 @@ fn drawn(transfer: Transfer<'_>, done: &Transferred) -> Vec<(Duration, BusLine, 
         Some(_) => 0,
     };
     let header = transfer.address << 1 | u8::from(is_read);
-    let (mut time, mut changes) = (done.start.earliest, Vec::new());
+    let mut time = done.start.earliest;
+    let mut changes = Vec::new();
     let mut after = |quarters: u32, line, high| {
         time += QUARTER * quarters;
         changes.push((time, line, high));
     };
-    after(0, BusLine::Sda, false);
-    after(2, BusLine::Scl, false);
+    after(0, BusLine::Sda, LOW);
+    after(2, BusLine::Scl, LOW);
     for (index, byte) in [header].iter().chain(&data[..count]).enumerate() {
         let is_nak = index == count && (done.refusal.is_some() || is_read);
         for high in (0..8).map(|place| byte << place & 0x80 != 0).chain([is_nak]) {
             after(1, BusLine::Sda, high);
-            after(1, BusLine::Scl, true);
-            after(2, BusLine::Scl, false);
+            after(1, BusLine::Scl, HIGH);
+            after(2, BusLine::Scl, LOW);
         }
     }
-    after(1, BusLine::Sda, false);
-    after(1, BusLine::Scl, true);
-    after(2, BusLine::Sda, true);
+    after(1, BusLine::Sda, LOW);
+    after(1, BusLine::Scl, HIGH);
+    after(2, BusLine::Sda, HIGH);
     changes
 }
