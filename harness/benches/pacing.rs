@@ -1,5 +1,7 @@
 //! How late a 625 µs wait ends, with the harness's clock and with a plain sleep.
 //!
+//! Run it with `cargo bench --features bench --bench pacing`.
+//!
 //! Criterion's figure for each is the 99th percentile of the overshoot. The target is under 5 µs on an idle core.
 
 // The clock is no part of the public API.
