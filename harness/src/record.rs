@@ -305,8 +305,34 @@ pub fn skip_cause(missing: &str) -> String {
         "safe writes" => "not run, since what they write could not be undone".into(),
         "guard" => "refused by the guard".into(),
         "interruption" | "early end" => "not reached".into(),
-        _ => format!("needing {}", Vec::from_iter(missing.split(" + ").map(need_in_words)).join(" and ")),
+        _ => format!("needing {}", needs_in_words(missing)),
     }
+}
+
+/// `the fixtures keys and power, and --allow nvm,outputs`
+fn needs_in_words(missing: &str) -> String {
+    let mut fixtures = Vec::new();
+    let mut permissions = Vec::new();
+    let mut others = Vec::new();
+    for need in missing.split(" + ").map(need_in_words) {
+        if let Some(fixture) = need.strip_prefix("the fixture ") {
+            fixtures.push(fixture.to_owned());
+        } else if let Some(permission) = need.strip_prefix("--allow ") {
+            permissions.push(permission.to_owned());
+        } else {
+            others.push(need);
+        }
+    }
+    let mut phrases = match &fixtures[..] {
+        [] => Vec::new(),
+        [only] => vec![format!("the fixture {only}")],
+        [earlier @ .., last] => vec![format!("the fixtures {} and {last}", earlier.join(", "))],
+    };
+    phrases.append(&mut others);
+    if !permissions.is_empty() {
+        phrases.push(format!("--allow {}", permissions.join(",")));
+    }
+    phrases.join(if fixtures.len() > 1 { ", and " } else { " and " })
 }
 
 /// One entry of a case's `missing`, or of a gain's `needs`, as a noun phrase.
@@ -525,6 +551,10 @@ mod tests {
         assert_eq!(
             skip_cause("power + no-one-wire"),
             "needing the fixture power and a module without the 1-Wire bridge"
+        );
+        assert_eq!(
+            skip_cause("keys + power + --allow nvm + --allow outputs"),
+            "needing the fixtures keys and power, and --allow nvm,outputs"
         );
         assert_eq!(skip_cause("link"), "not for this link");
     }

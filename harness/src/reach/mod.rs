@@ -3,7 +3,7 @@
 mod gains;
 mod shortfall;
 
-pub use shortfall::Shortfall;
+pub use shortfall::{Potential, Shortfall};
 
 use crate::{
     model::Model,

@@ -10,13 +10,23 @@ use crate::{
     },
 };
 use indexmap::IndexMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// It serves every module of a run.
 pub struct Shortfall<'a> {
     filter: &'a Filter,
-    /// The built-in suites that the run leaves out.
-    unselected: Vec<Arc<Suite>>,
+    selected: &'a [Arc<Suite>],
+    /// The built-in suites that the run leaves out, read when they are first needed.
+    unselected: OnceLock<Vec<Arc<Suite>>>,
+}
+
+/// What could be checked on one module. It takes a while to work out, and does not depend on any verdict.
+pub struct Potential {
+    planned: Names,
+    filtered_out: Names,
+    unselected: Names,
+    /// By every suite, in the best rig.
+    within_reach: Names,
 }
 
 /// Adds what the suites would check on this module. Planning is slow, so a case that could add nothing is not planned.
@@ -36,25 +46,36 @@ fn held_back<'a>(cases: &'a Filtered, dut: &Dut) -> impl Iterator<Item = &'a Arc
 }
 
 impl<'a> Shortfall<'a> {
-    pub fn new(selected: &[Arc<Suite>], filter: &'a Filter) -> Self {
-        let is_selected = |name: &str| selected.iter().any(|suite| suite.name() == name);
-        let mut unselected = Vec::new();
-        if !built_in_names().all(is_selected) {
-            unselected = suite::load(&[]).unwrap_or_default();
-            unselected.retain(|suite| !is_selected(suite.name()));
-        }
-        Self { filter, unselected }
+    pub fn new(selected: &'a [Arc<Suite>], filter: &'a Filter) -> Self {
+        Self { filter, selected, unselected: OnceLock::new() }
     }
 
-    /// Adds the causes to a coverage whose counts are final.
-    pub fn explain(&self, coverage: &mut CoverageRecord, dut: &Dut, cases: &Filtered) {
+    fn unselected(&self) -> &[Arc<Suite>] {
+        let is_selected = |name: &str| self.selected.iter().any(|suite| suite.name() == name);
+        self.unselected.get_or_init(|| {
+            if built_in_names().all(is_selected) {
+                return Vec::new();
+            }
+            let mut suites = suite::load(&[]).unwrap_or_default();
+            suites.retain(|suite| !is_selected(suite.name()));
+            suites
+        })
+    }
+
+    pub fn potential(&self, dut: &Dut, cases: &Filtered) -> Potential {
         let planned = checked_by(&cases.plan.cases);
         let filtered_out = &checked_by(&cases.left_out) - &planned;
         let mut with_unselected = planned.clone();
-        add_checks(&mut with_unselected, &self.unselected, dut);
+        add_checks(&mut with_unselected, self.unselected(), dut);
         let unselected = &with_unselected - &planned;
         let mut within_reach = &with_unselected | &filtered_out;
-        add_checks(&mut within_reach, held_back(cases, dut).chain(&self.unselected), &lack::in_the_best_rig(dut));
+        add_checks(&mut within_reach, held_back(cases, dut).chain(self.unselected()), &lack::in_the_best_rig(dut));
+        Potential { planned, filtered_out, unselected, within_reach }
+    }
+
+    /// Adds the causes to a coverage whose counts are final.
+    pub fn explain(&self, coverage: &mut CoverageRecord, potential: Potential, dut: &Dut, cases: &Filtered) {
+        let Potential { planned, filtered_out, unselected, within_reach } = potential;
         coverage.would_add = Search::new(dut, self.filter, &cases.plan, coverage).gains();
         coverage.undecided = coverage.unchecked_where(|name| planned.contains(name));
         coverage.filtered_out = coverage.unchecked_where(|name| filtered_out.contains(name));

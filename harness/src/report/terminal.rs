@@ -158,7 +158,9 @@ impl<'a> View<'a> {
     }
 
     fn case_finished(&mut self, case: &CaseRecord) {
-        self.bar.inc(1);
+        if !self.bar.is_hidden() {
+            self.bar.inc(1);
+        }
         let is_problem = case.verdict > Verdict::Pass;
         let mut lines = Vec::new();
         if is_problem || self.detail == Detail::Cases {

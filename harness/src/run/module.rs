@@ -15,7 +15,10 @@ use crate::{
     runner::{self, Connection, Identity, Options, Progress},
     suite::{Dut, Plan, Suite},
 };
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::{
+    panic::{AssertUnwindSafe, catch_unwind, resume_unwind},
+    sync::Arc,
+};
 
 pub struct Finished {
     pub record: Record,
@@ -36,7 +39,7 @@ pub struct ModuleRun<'a> {
 struct Reached {
     connection: Connection,
     identity: Identity,
-    dut: Dut,
+    dut: Arc<Dut>,
     record: Record,
 }
 
@@ -60,7 +63,7 @@ impl ModuleRun<'_> {
         let reached = self.connect().inspect_err(|error| self.report_unreached(error))?;
         let mut finished = match self.job.cases {
             Cases::Selected(selection) => self.run_selection(reached, selection)?,
-            Cases::Planned(plan) => Finished { record: self.run_plan(reached, plan, &|_, _| {})?.0, share: None },
+            Cases::Planned(plan) => Finished { record: self.run_plan(reached, plan, &|_, _| {})?, share: None },
         };
         if let Err(error) = self.observer.on(Event::Judged(&finished.record)) {
             finished.record.errors.push(error.to_string());
@@ -80,7 +83,7 @@ impl ModuleRun<'_> {
         notes.extend(target.alterations.clone());
         let identity = target.identify(&mut connection, job.catalog)?;
         let record = Record { notes, ..self.blank_record(target.describe(&connection, &identity)) };
-        let dut = connection.dut(&identity, target.permits(&job.settings.allowed));
+        let dut = Arc::new(connection.dut(&identity, target.permits(&job.settings.allowed)));
         Ok(Reached { connection, identity, dut, record })
     }
 
@@ -134,15 +137,28 @@ impl ModuleRun<'_> {
             self.observer.on(Event::Started { record: &record, cases: 0 })?;
             return Ok(Finished { record, share: None });
         }
-        let cases = selection.filter.apply(Plan::new(selection.suites, &reached.dut)?);
+        let dut = reached.dut.clone();
+        let cases = selection.filter.apply(Plan::new(selection.suites, &dut)?);
         let store = Store::new(selection.golden_folder.as_deref(), &reached.record.module);
         let goldens = Goldens::load(&store, selection.suites.iter().map(|suite| (suite.name(), suite.is_built_in)))?;
         let judge = |module: &ModuleRecord, case: &mut CaseRecord| {
             goldens.judge(case, selection.strict);
             selection.waivers.apply(module, case);
         };
-        let (mut record, dut) = self.run_plan(reached, &cases.plan, &judge)?;
-        let share = review(selection, &mut record, &dut, &cases);
+        // The cases mostly wait for the link, so another core can work out the reach meanwhile.
+        let has_another_core = std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1);
+        let find_potential = || selection.shortfall.potential(&dut, &cases);
+        let (record, potential) = std::thread::scope(|scope| {
+            let beside = has_another_core.then(|| scope.spawn(find_potential));
+            let record = self.run_plan(reached, &cases.plan, &judge);
+            let potential = match beside {
+                Some(thread) => thread.join().unwrap_or_else(|bug| resume_unwind(bug)),
+                None => find_potential(),
+            };
+            (record, potential)
+        });
+        let mut record = record?;
+        let share = review(selection, &mut record, potential, &dut, &cases);
         if self.is_alone {
             WholeRun::of(&[&share], &selection.requirements).add_to(&mut record);
         }
@@ -155,7 +171,7 @@ impl ModuleRun<'_> {
         reached: Reached,
         plan: &Plan,
         judge: &dyn Fn(&ModuleRecord, &mut CaseRecord),
-    ) -> Result<(Record, Dut), RigError> {
+    ) -> Result<Record, RigError> {
         let Reached { mut connection, identity, dut, mut record } = reached;
         self.observer.on(Event::Started { record: &record, cases: plan.cases.len() })?;
         if let Some(file) = self.observer.waveform_file()? {
@@ -189,7 +205,7 @@ impl ModuleRun<'_> {
             record.time = Some(connection.wire().time_spent());
         }
         close(connection, &mut record);
-        Ok((record, dut))
+        Ok(record)
     }
 
     fn add_case(&mut self, record: &mut Record, case: CaseRecord, plan: &Plan) {

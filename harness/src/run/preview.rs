@@ -33,7 +33,7 @@ pub fn preview(
     for case in cases.plan.runnable() {
         reach::credit(&mut coverage, case, Verdict::Pass);
     }
-    selection.shortfall.explain(&mut coverage, &dut, &cases);
+    selection.shortfall.explain(&mut coverage, selection.shortfall.potential(&dut, &cases), &dut, &cases);
 
     let attendance = Attendance::planned(target.slot(), &dut, &cases);
     let mut unmet = requirements.unmet_by(&attendance);

@@ -3,6 +3,7 @@
 use super::{Selection, whole_run::Share};
 use crate::{
     golden::{self, Store},
+    reach::Potential,
     record::Record,
     requirements::Attendance,
     source::names,
@@ -11,10 +12,16 @@ use crate::{
 };
 
 /// Adds those to the record, and gives what the module has to say about the options of the whole run.
-pub fn review(selection: &Selection<'_>, record: &mut Record, dut: &Dut, cases: &Filtered) -> Share {
+pub fn review(
+    selection: &Selection<'_>,
+    record: &mut Record,
+    potential: Potential,
+    dut: &Dut,
+    cases: &Filtered,
+) -> Share {
     let Selection { requirements, waivers, .. } = selection;
     if let Some(coverage) = &mut record.coverage {
-        selection.shortfall.explain(coverage, dut, cases);
+        selection.shortfall.explain(coverage, potential, dut, cases);
     }
     let attendance = Attendance::recorded(record.module.slot.as_deref(), dut, cases, &record.cases);
     record.unmet = requirements.unmet_by(&attendance);

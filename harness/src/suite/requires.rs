@@ -87,6 +87,7 @@ impl Skip {
 
     pub fn reason(&self) -> String {
         match self {
+            Self::Fixture(Fixture::NoOneWire) => "needs a module that is declared to have no 1-Wire bridge".into(),
             Self::Fixture(fixture) => format!("needs the fixture `{}`", fixture.name()),
             Self::Permission(permission, why) => format!("needs --allow {permission}{why}"),
             Self::Model(why) | Self::Link(why) | Self::Firmware(why) | Self::Misfit(why) => why.clone(),

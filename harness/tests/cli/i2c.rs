@@ -138,8 +138,9 @@ fn a_missing_bus_says_how_to_enable_it() {
 fn an_analyser_witnesses_what_a_kernel_adapter_cannot_report() {
     let desk = Desk::new();
     let _emulator = Emulator::start(&desk, "LK204-25 --wiring i2c");
-    let step = |trials| format!(r#"{{ measure = "i2c-delay", delay = "transaction", at = "5ms", trials = {trials} }}"#);
-    // A longer run on the emulated bus holds every byte that the short one can send.
+    let step = |trials| format!(r#"{{ measure = "i2c-delay", delay = "read", at = "5ms", trials = {trials} }}"#);
+    // A longer run on the emulated bus holds every byte that the short one can send. The other two delays end in long
+    // trials, of which a busy machine makes more.
     desk.cases(&[&step(400)]).run("run t.toml --sim LK204-25 --wiring i2c --vcd --reports sim").exits(0);
     std::fs::rename(&desk.files("sim", "bus.vcd")[0], desk.path("dump")).unwrap();
     for (channels, words) in
