@@ -1,6 +1,6 @@
 //! sigrok's session file: a zip of `metadata` and raw samples, in one member (version 1) or several (version 2).
 
-use super::{Extent, Sink, damaged};
+use super::{Extent, Sink, analog, damaged};
 use crate::source::Flaw;
 use std::{
     collections::BTreeMap,
@@ -22,6 +22,8 @@ pub struct Session {
     unit_size: usize,
     /// Each channel's bit in a sample.
     bits: Vec<usize>,
+    /// The names of the analog channels, which cannot be decoded.
+    pub analog: Vec<String>,
 }
 
 /// `625 kHz`, `1.5 MHz` or `1000`.
@@ -76,6 +78,9 @@ fn sample_members(archive: &mut ZipArchive<BufReader<File>>, base: &str) -> Resu
 impl Session {
     pub fn open(file: File) -> Result<(Self, Vec<String>), Flaw> {
         let mut archive = ZipArchive::new(BufReader::new(file)).map_err(damaged)?;
+        if archive.by_name("meta.json").is_ok() {
+            return Err(Flaw::new("this is Saleae Logic's own .sal file", super::saleae::HOW_TO_EXPORT));
+        }
         let metadata = small_member(&mut archive, "metadata")?;
         if !["1", "2"].contains(&small_member(&mut archive, "version")?.trim()) {
             return Err(Flaw::new("this session file is of neither version 1 nor 2", "export it as VCD"));
@@ -84,14 +89,20 @@ impl Session {
         let keys = BTreeMap::from_iter(
             device.lines().filter_map(|line| line.split_once('=')).map(|(key, value)| (key.trim(), value.trim())),
         );
-        let lacks = |key: &str| damaged(format!("its metadata has no usable `{key}`"));
-        let hertz = keys.get("samplerate").and_then(|text| hertz(text)).ok_or_else(|| lacks("samplerate"))?;
+        let analog_keys = keys.iter().filter(|(key, _)| key.starts_with("analog"));
+        let analog_names = Vec::from_iter(analog_keys.map(|(_, name)| (*name).to_owned()));
+        if !analog_names.is_empty() && !keys.keys().any(|key| key.starts_with("probe")) {
+            return Err(analog("the session has only analog channels"));
+        }
+        let no_rate = || Flaw::new("the session states no sample rate", "record or import it again with a samplerate");
+        let hertz = keys.get("samplerate").and_then(|text| hertz(text)).ok_or_else(no_rate)?;
+        let no_size = || Flaw::new("the session states no `unitsize` from 1 to 8", "save at most 64 logic channels");
         let unit_size = keys.get("unitsize").and_then(|text| text.parse().ok());
-        let unit_size = unit_size.filter(|size| (1..=WORD).contains(size)).ok_or_else(|| lacks("unitsize"))?;
+        let unit_size = unit_size.filter(|size| (1..=WORD).contains(size)).ok_or_else(no_size)?;
         let probe = |bit: usize| Some((bit, (*keys.get(format!("probe{}", bit + 1).as_str())?).to_owned()));
         let (bits, names) = (0..8 * unit_size).filter_map(probe).unzip();
         let members = sample_members(&mut archive, keys.get("capturefile").unwrap_or(&"logic-1"))?;
-        Ok((Self { archive, members, hertz, unit_size, bits }, names))
+        Ok((Self { archive, members, hertz, unit_size, bits, analog: analog_names }, names))
     }
 
     pub fn stream(mut self, wanted: &[usize], sink: Sink<'_>) -> Result<Extent, Flaw> {
@@ -122,7 +133,12 @@ impl Session {
         if filled > 0 {
             return Err(damaged("it ends within a sample"));
         }
-        Ok(Extent { length: scanner.samples as f64 / hertz, resolution: 1.0 / hertz })
+        Ok(Extent {
+            length: scanner.samples as f64 / hertz,
+            resolution: 1.0 / hertz,
+            is_whole: true,
+            notes: Vec::new(),
+        })
     }
 }
 

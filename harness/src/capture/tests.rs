@@ -139,6 +139,10 @@ fn a_bad_file_or_channel_is_refused_with_its_cause() {
     let good = session(&["clk", "data"], 1, &[1; 100]);
     let member = |name: &str, contents: &'static str| (name.to_owned(), contents.as_bytes());
     let metadata = member("metadata", "[device 1]\nsamplerate=1 kHz\nunitsize=1\nprobe1=clk");
+    let described = |keys: &str| {
+        let metadata = format!("[device 1]\n{keys}");
+        zipped(&[member("version", "2"), ("metadata".into(), metadata.as_bytes()), member("logic-1-1", "1")])
+    };
     let mut oversized =
         zipped(&[member("version", "2"), metadata.clone(), member("logic-1-1", "1"), member("logic-1-2", "2")]);
     for entry in
@@ -153,6 +157,18 @@ fn a_bad_file_or_channel_is_refused_with_its_cause() {
         (oversized, "too large"),
         (zipped(&[member("version", "2"), metadata, member("logic-1-2", "1")]), "logic-1-1 is missing"),
         (zipped(&[member("photo.jpg", "")]), "no sigrok session"),
+        (zipped(&[member("meta.json", "{}")]), ".sal file"),
+        (described("samplerate=1 MHz\ntotal analog=1\nanalog1=clk"), "only analog channels"),
+        (described("samplerate=1 MHz\nunitsize=1\nprobe1=a\nanalog2=clk"), "`clk` is an analog channel"),
+        (described("unitsize=1\nprobe1=clk"), "no sample rate"),
+        (DUMP.replace("$timescale 10 us $end", "").into(), "no $timescale"),
+        (DUMP.replace("10 us", "10 furlongs").into(), "is no time"),
+        (DUMP.replace("0!", "r3.3 !").into(), "analog values"),
+        (b"<SALEAE>".into(), "binary export"),
+        (b"Time [s],clk\n0.0,3.29\n".into(), "line 2 has `3.29`"),
+        (b"Time [s],clk,data\n0.0,1,1\n0.1,0".into(), "cut short"),
+        (b"Time [s],clk\n0.2,1\n0.1,0\n".into(), "time runs back"),
+        (b"Time [s],clk\n".into(), "no samples"),
         (DUMP[..90].into(), "cut short"),
         (DUMP.replace("#5", "#1").into(), "time runs back"),
         (format!("{DUMP} $comment {}", "x".repeat(5 << 20)).into(), "cut short"),

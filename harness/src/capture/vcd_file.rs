@@ -1,8 +1,12 @@
 //! Reading a value change dump. The vcd crate's parser refuses what sigrok-cli and simulators write: names with
 //! spaces, `logic` variables and VHDL's values.
 
-use super::{Extent, Sink, damaged, sigrok::hertz};
-use crate::source::Flaw;
+use super::{
+    Extent, Sink, analog, damaged,
+    levels::{Levels, Value},
+    sigrok::hertz,
+};
+use crate::{source::Flaw, units::count};
 use std::{
     fs::File,
     io::{BufReader, Bytes, Read, Seek, SeekFrom},
@@ -12,7 +16,10 @@ const LONGEST_WORD: usize = 64 << 10;
 /// The most bytes of words in one `$… $end`, or in all the channels' names.
 const MOST_TEXT: usize = 1 << 20;
 const WIDEST_BUS: i64 = 64;
-const UNITS: [(&str, f64); 6] = [("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9), ("ps", 1e-12), ("fs", 1e-15), ("s", 1.0)];
+const UNITS: [(&str, f64); 8] =
+    [("ms", 1e-3), ("us", 1e-6), ("µs", 1e-6), ("ns", 1e-9), ("ps", 1e-12), ("fs", 1e-15), ("s", 1.0), ("sec", 1.0)];
+/// Some tools write times with a fraction, so time is counted in these parts of a tick.
+const STEPS_PER_TICK: u128 = 1_000_000;
 
 struct Words {
     bytes: Bytes<BufReader<File>>,
@@ -42,7 +49,10 @@ impl Words {
         let mut words = Vec::new();
         let mut size = 0;
         while self.advance()? && size < MOST_TEXT {
-            if self.word == b"$end" {
+            if let Some(last) = self.word.strip_suffix(b"$end") {
+                if !last.is_empty() {
+                    words.push(String::from_utf8_lossy(last).into_owned());
+                }
                 return Ok(words);
             }
             size += self.word.len() + 1;
@@ -61,6 +71,8 @@ pub struct Dump {
     /// From the comment that sigrok writes.
     sample_rate: Option<f64>,
     signals: Vec<Signal>,
+    /// How many `$var` could not be read.
+    skipped: usize,
 }
 
 /// Where the dump starts, past a byte-order mark or the `META` line that sigrok-cli may put first.
@@ -74,6 +86,9 @@ pub fn first_keyword(start: &[u8]) -> Option<u64> {
 fn channels(words: &[String], path: &str) -> Option<Vec<(String, Signal)>> {
     let [_, width, code, name @ ..] = words else { return None };
     let width = width.parse::<i64>().ok()?;
+    if name.is_empty() {
+        return None;
+    }
     let name = name.join(" ").replace(" [", "[");
     let range = name.strip_suffix(']').and_then(|name| {
         let (base, range) = name.rsplit_once('[')?;
@@ -89,15 +104,34 @@ fn channels(words: &[String], path: &str) -> Option<Vec<(String, Signal)>> {
     Some(places.map(|place| (named(place), (code.clone().into_bytes(), place as usize))).collect())
 }
 
-fn greatest_common_divisor(a: u64, b: u64) -> u64 {
-    if b == 0 { a } else { greatest_common_divisor(b, a % b) }
+/// A short value is filled out with 0, unless it starts with an unknown or undriven digit.
+fn digit_at(value: &[u8], place: usize) -> Value {
+    let filler = value.first().filter(|digit| !b"1hH".contains(digit)).unwrap_or(&b'0');
+    match value.iter().rev().nth(place).unwrap_or(filler) {
+        b'0' | b'l' | b'L' => Value::Low,
+        b'1' | b'h' | b'H' => Value::High,
+        b'z' | b'Z' => Value::Undriven,
+        _ => Value::Unknown,
+    }
 }
 
-/// A line that is undriven or unknown is taken to be pulled up. A short value is filled out with 0, unless it starts
-/// with such a digit.
-fn is_high(value: &[u8], place: usize) -> bool {
-    let filler = value.first().filter(|digit| !b"1hH".contains(digit)).unwrap_or(&b'0');
-    !b"0lL".contains(value.iter().rev().nth(place).unwrap_or(filler))
+/// In seconds, from the words of a `$timescale`.
+fn tick_of(words: &[String]) -> Result<f64, Flaw> {
+    let text = words.concat().to_lowercase();
+    let tick = UNITS.iter().find_map(|(unit, size)| Some(text.strip_suffix(unit)?.parse::<f64>().ok()? * size));
+    tick.filter(|tick| (1e-18..1e6).contains(tick)).ok_or_else(|| {
+        Flaw::new(format!("the dump's $timescale, `{text:.20}`, is no time"), "write a number and a unit, as in `1 ns`")
+    })
+}
+
+/// From what follows a `#`.
+fn steps_of(digits: &[u8]) -> Option<u128> {
+    let text = std::str::from_utf8(digits).ok()?;
+    if let Ok(ticks) = text.parse::<u64>() {
+        return Some(u128::from(ticks) * STEPS_PER_TICK);
+    }
+    let ticks = text.parse::<f64>().ok().filter(|ticks| (0.0..1e19).contains(ticks))?;
+    Some(ticks as u128 * STEPS_PER_TICK + (ticks.fract() * STEPS_PER_TICK as f64).round() as u128)
 }
 
 impl Dump {
@@ -109,25 +143,25 @@ impl Dump {
         let mut scopes = Vec::new();
         let mut all = Vec::new();
         let mut size = 0;
+        let mut skipped = 0;
         loop {
             let keyword = words.advance()?.then(|| words.text()).filter(|word| word.starts_with('$'));
             let keyword = keyword.ok_or_else(|| damaged("its header has no end"))?;
             let inside = words.until_end()?;
             match keyword.as_str() {
                 "$enddefinitions" => break,
-                "$timescale" => {
-                    let text = inside.concat();
-                    tick = UNITS
-                        .iter()
-                        .find_map(|(unit, size)| Some(text.strip_suffix(unit)?.parse::<u32>().ok()? as f64 * size));
-                }
+                "$timescale" => tick = Some(tick_of(&inside)?),
                 "$comment" => {
                     sample_rate = sample_rate.or(inside.join(" ").split_once("channels at").and_then(|it| hertz(it.1)))
                 }
                 "$scope" => scopes.push(format!("{}.", inside.get(1..).unwrap_or_default().join(" "))),
                 "$upscope" => drop(scopes.pop()),
                 "$var" => {
-                    let found = channels(&inside, &scopes.concat()).ok_or_else(|| damaged("a $var is incomplete"))?;
+                    // GHDL leaves out the type and the width of a variable that is not made of bits.
+                    let Some(found) = channels(&inside, &scopes.concat()) else {
+                        skipped += 1;
+                        continue;
+                    };
                     size += found.iter().map(|(name, _)| name.len()).sum::<usize>();
                     all.extend(found);
                 }
@@ -137,7 +171,9 @@ impl Dump {
                 return Err(Flaw::new("the dump has too many signals or scopes", "export only those of the bus"));
             }
         }
-        let tick = tick.filter(|tick| *tick > 0.0).ok_or_else(|| damaged("it has no usable $timescale"))?;
+        let tick = tick.ok_or_else(|| {
+            Flaw::new("the dump has no $timescale, so its times have no unit", "add one, as in `$timescale 1 ns $end`")
+        })?;
         let (mut names, signals): (Vec<String>, _) = all.into_iter().unzip();
         // A top scope that all share tells none apart.
         let top = names.first().and_then(|name| name.split_inclusive('.').next()).unwrap_or_default().to_owned();
@@ -146,67 +182,76 @@ impl Dump {
                 name.replace_range(..top.len(), "");
             }
         }
-        Ok((Self { words, tick, sample_rate, signals }, names))
+        Ok((Self { words, tick, sample_rate, signals, skipped }, names))
     }
 
-    pub fn stream(self, wanted: &[usize], sink: Sink<'_>) -> Result<Extent, Flaw> {
-        let Self { mut words, tick, sample_rate, signals } = self;
-        let mut levels = (1u32 << wanted.len()) - 1;
-        let mut reported = None;
-        let mut has_values = false;
-        let mut now = 0u64;
-        let mut grid = 0;
-        let mut vector = Vec::new();
-        loop {
-            let has_word = words.advance()?;
-            let (value, code) = match words.word.first() {
-                Some(b'#') | None => {
-                    let next = if has_word {
-                        words.text()[1..].parse().map_err(|_| damaged("a time is no number"))?
-                    } else {
-                        now
-                    };
+    pub fn is_same_wire(&self, one: usize, other: usize) -> bool {
+        self.signals[one] == self.signals[other]
+    }
+
+    pub fn stream(self, wanted: &[usize], resting: u32, sink: Sink<'_>) -> Result<Extent, Flaw> {
+        let Self { mut words, tick, sample_rate, signals, skipped } = self;
+        let seconds = |steps: u128| steps as f64 / STEPS_PER_TICK as f64 * tick;
+        let mut levels = Levels::new(resting);
+        let mut now = 0;
+        let mut held = Vec::new();
+        while words.advance()? {
+            let kind = words.word[0].to_ascii_lowercase();
+            let (value, code) = match kind {
+                b'#' => {
+                    let next = steps_of(&words.word[1..]).ok_or_else(|| damaged("a time is no number"))?;
                     if next < now {
-                        return Err(damaged(format!("time runs back at #{next}")));
+                        return Err(damaged(format!("time runs back at {}", words.text())));
                     }
-                    let instant_is_over = next > now || !has_word;
-                    if instant_is_over && has_values && reported != Some(levels) {
-                        reported = Some(levels);
-                        grid = greatest_common_divisor(now, grid);
-                        sink(now as f64 * tick, levels)?;
+                    if next > now {
+                        levels.end_instant(now, seconds(now), sink)?;
                     }
                     now = next;
-                    if has_word { continue } else { break }
-                }
-                Some(b'$') if words.word == b"$comment" => {
-                    words.until_end()?;
                     continue;
                 }
-                Some(b'$') => continue,
-                Some(b'b' | b'B' | b'r' | b'R' | b's' | b'S') => {
-                    vector.clone_from(&words.word);
-                    words.advance()?;
-                    (&vector[1..], &words.word[..])
+                b'$' => {
+                    if words.word == b"$comment" {
+                        words.until_end()?;
+                    }
+                    continue;
                 }
-                Some(digit) if b"01xXzZuUwWlLhH-".contains(digit) => words.word.split_at(1),
-                Some(_) => return Err(damaged("it holds something that is neither a time nor a value")),
+                b'b' | b'r' | b's' => {
+                    held.clone_from(&words.word);
+                    words.advance()?;
+                    (&held[1..], &words.word[..])
+                }
+                _ if !b"01xzuwlh-".contains(&kind) => {
+                    return Err(damaged("it holds something that is neither a time nor a value"));
+                }
+                _ if words.word.len() == 1 => {
+                    held.clone_from(&words.word);
+                    words.advance()?;
+                    (&held[..], &words.word[..])
+                }
+                _ => words.word.split_at(1),
             };
             if code.is_empty() {
                 return Err(damaged("a value has no variable"));
             }
             for (bit, channel) in wanted.iter().enumerate() {
                 let (variable, place) = &signals[*channel];
-                if variable == code {
-                    levels &= !(1 << bit);
-                    levels |= u32::from(is_high(value, *place)) << bit;
-                    has_values = true;
+                if variable != code {
+                    continue;
                 }
+                if matches!(kind, b'r' | b's') {
+                    return Err(analog("the channel holds analog values or text, and not levels"));
+                }
+                levels.set(bit, digit_at(value, *place));
             }
         }
-        if !has_values {
-            return Err(Flaw::new("the capture has no samples of those channels", "record it again"));
+        levels.end_instant(now, seconds(now), sink)?;
+        let mut notes = levels.finish()?;
+        if skipped > 0 {
+            notes.push(format!("skipped {} with no width or no name", count(skipped, "variable")));
         }
         // Without a stated rate, the grid on which every change lies stands in for it.
-        Ok(Extent { length: now as f64 * tick, resolution: sample_rate.map_or(grid.max(1) as f64 * tick, f64::recip) })
+        let grid = if levels.grid == 0 { tick } else { seconds(levels.grid) };
+        let resolution = sample_rate.map_or(grid, f64::recip);
+        Ok(Extent { length: seconds(now), resolution, is_whole: levels.blind.count == 0, notes })
     }
 }

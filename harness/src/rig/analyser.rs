@@ -41,12 +41,23 @@ impl Probes {
         links.chain(self.display.iter().flat_map(Bus::channels)).collect()
     }
 
+    /// libsigrok 0.5.2 writes other pins' levels under the enabled channels' names, unless those are the device's
+    /// first, with none left out. None where the names do not show the order, so that all stay enabled.
+    fn enabled_channels(&self) -> Option<String> {
+        let numbers = self.channels().into_iter().map(|name| name.strip_prefix('D')?.parse::<u8>().ok());
+        let highest = numbers.collect::<Option<Vec<_>>>()?.into_iter().max()?;
+        Some(Vec::from_iter((0..=highest).map(|number| format!("D{number}"))).join(","))
+    }
+
     fn words(&self) -> Vec<String> {
-        let rate = format!("samplerate={}", self.sample_rate);
-        let channels = self.channels().join(",");
-        let options = ["--driver", &self.driver, "--config", &rate, "--channels", &channels];
-        let options = options.into_iter().chain(["--continuous", "--output-format", "vcd"]).map(String::from);
-        self.program.words.iter().cloned().chain(options).collect()
+        let mut words = self.program.words.clone();
+        words.extend(["--driver".into(), self.driver.clone()]);
+        words.extend(["--config".into(), format!("samplerate={}", self.sample_rate)]);
+        if let Some(channels) = self.enabled_channels() {
+            words.extend(["--channels".into(), channels]);
+        }
+        words.extend(["--continuous", "--output-format", "vcd"].map(String::from));
+        words
     }
 
     fn failed(&self, what: impl std::fmt::Display) -> RigError {

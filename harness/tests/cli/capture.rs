@@ -1,5 +1,7 @@
 //! `orbitest capture`, and the ways to see a physical module's screen.
 
+mod recordings;
+
 use crate::support::{BINARY, Desk, Emulator, Outcome, terminal};
 use std::io::{Read, Write};
 
@@ -88,6 +90,20 @@ fn an_analyser_serves_as_the_tap_and_has_to_see_the_replies() {
     assert!(arguments.starts_with("--driver fx2lafw --config samplerate=4000000 --channels D0 --continuous"));
     std::fs::remove_file(desk.path("dump")).unwrap();
     desk.run("run baud --rack rack.toml").exits(3).says("ended at once");
+}
+
+#[test]
+fn an_analyser_enables_every_channel_up_to_the_one_that_it_decodes() {
+    let desk = Desk::new();
+    let _emulator = Emulator::start(&desk, "LK204-25");
+    let replies = serial_dump(&[&[0xFF; 16][..], &[0x09]].concat().repeat(32), 19_250.0);
+    for (channel, options) in [("D2", "000 --channels D0,D1,D2 --continuous"), ("CH2", "000 --continuous")] {
+        rack(&desk, &analyser(&format!("tx = {channel:?}")));
+        let others = "$var wire 1 ! D1 $end $enddefinitions $end 0!";
+        desk.write("dump", replies.replace("D0", channel).replace("$enddefinitions $end", &format!("{others}\n")));
+        desk.run("run baud --rack rack.toml").exits(0).says("baud rate 19250 baud");
+        assert!(std::fs::read_to_string(desk.path("analyser.log")).unwrap().contains(options));
+    }
 }
 
 #[test]

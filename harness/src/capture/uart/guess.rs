@@ -7,12 +7,26 @@ use crate::measure::stats::quantile;
 const TOLERANCES: [f64; 3] = [0.06, 0.15, SLACK];
 /// Two bit times within this share of each other are one reading.
 const NEAR: f64 = 0.08;
-const NEARLY_ALL: f64 = 0.9;
+pub const NEARLY_ALL: f64 = 0.9;
+
+/// What the edges say of the nominal rate.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Nominal {
+    /// They fit it, or there is none.
+    Unchallenged,
+    /// Another rate fits better, but not well.
+    Doubtful,
+    /// They fit another rate.
+    Wrong,
+}
 
 pub struct Guess {
     pub bit: f64,
-    /// A different bit time that explains the edges as well, or with a nominal rate, better.
+    /// The share of pulses that fit it.
+    pub explains: f64,
+    /// A different bit time that explains the edges as well.
     pub rival: Option<f64>,
+    pub nominal: Nominal,
 }
 
 #[derive(Clone, Copy)]
@@ -60,11 +74,19 @@ pub fn guess(edges: &[(f64, bool)], nominal: Option<f64>) -> Option<Guess> {
     let bits = rough.filter(|bit| *bit > 0.0).map(|bit| refined(refined(bit, real), real));
     let all = Vec::from_iter(bits.map(|bit| tried(bit, edges)));
     let (overall, level) = best(&all)?;
-    let Some(nominal) = nominal else {
-        let rival =
-            all.iter().find(|it| !is_near(it.bit, overall.bit) && it.explains[level] >= overall.explains[level]);
-        return Some(Guess { bit: overall.bit, rival: rival.map(|it| it.bit) });
-    };
-    let (near, _) = best(&Vec::from_iter(all.into_iter().filter(|it| is_near(it.bit, nominal))))?;
-    Some(Guess { bit: near.bit, rival: (near.explains[2] < NEARLY_ALL * overall.explains[2]).then_some(overall.bit) })
+    let rival = all.iter().find(|it| !is_near(it.bit, overall.bit) && it.explains[level] >= overall.explains[level]);
+    let rival = rival.map(|it| it.bit);
+    let free = Guess { bit: overall.bit, explains: overall.explains[2], rival, nominal: Nominal::Unchallenged };
+    let Some(nominal) = nominal else { return Some(free) };
+    let near = best(&Vec::from_iter(all.into_iter().filter(|it| is_near(it.bit, nominal))));
+    // A multiple of the true rate fits every pulse, and shows only by the odd broken frame.
+    let is_slower = overall.bit > 1.5 * nominal && overall.explains[0] == 1.0;
+    let needed = if is_slower { 1.0 } else { NEARLY_ALL * overall.explains[2] };
+    let keep = |near: Candidate, nominal| Guess { bit: near.bit, explains: near.explains[2], rival: None, nominal };
+    Some(match near {
+        Some((near, _)) if near.explains[2] >= needed => keep(near, Nominal::Unchallenged),
+        _ if is_near(overall.bit, nominal) => free,
+        Some((near, _)) if free.explains < NEARLY_ALL => keep(near, Nominal::Doubtful),
+        _ => Guess { nominal: Nominal::Wrong, ..free },
+    })
 }

@@ -1,6 +1,6 @@
 //! Turns edges into frames, at a known bit time.
 
-use crate::measure::baud_edges::Burst;
+use crate::{capture::spikes::Tally, measure::baud_edges::Burst};
 
 /// Only this many frames are timed, from the start of the capture.
 const TIMED_FRAMES: usize = 16_384;
@@ -27,6 +27,7 @@ pub struct Receiver {
     pub timed: Vec<Burst>,
     /// How far each early pulse is from a whole number of bits. Those of a spike or a broken frame count as 1.
     pub misfits: Vec<f64>,
+    pub spikes: Tally,
 }
 
 impl Receiver {
@@ -40,6 +41,7 @@ impl Receiver {
             frames: Vec::new(),
             timed: Vec::new(),
             misfits: Vec::new(),
+            spikes: Tally::default(),
         };
         for (time, high) in edges.iter().skip(1) {
             receiver.edge(*time, *high);
@@ -59,6 +61,22 @@ impl Receiver {
         self.note(1.0);
     }
 
+    fn note_spike(&mut self, time: f64) {
+        self.spikes.add(time);
+        self.note_glitch();
+    }
+
+    pub fn is_in_frame(&self) -> bool {
+        !self.edges.is_empty()
+    }
+
+    /// Ends the frame that is under way, if the line is high, by taking it to stay so.
+    pub fn idle_for_ever(&mut self) {
+        if self.is_high {
+            self.advance(f64::INFINITY);
+        }
+    }
+
     /// A line that is high at its `end` is taken to stay so.
     pub fn finish(&mut self, end: f64) {
         if let Some((time, high)) = self.held.take() {
@@ -69,7 +87,7 @@ impl Receiver {
 
     pub fn edge(&mut self, time: f64, high: bool) {
         match self.held.take() {
-            Some((earlier, _)) if time - earlier < SLACK * self.bit => self.note_glitch(),
+            Some((earlier, _)) if time - earlier < SLACK * self.bit => self.note_spike(earlier),
             held => {
                 if let Some((time, high)) = held {
                     self.settled(time, high);
@@ -81,9 +99,8 @@ impl Receiver {
 
     fn settled(&mut self, time: f64, high: bool) {
         self.advance(time);
-        let is_in_frame = !self.edges.is_empty();
         let is_fall = self.is_high && !high;
-        if is_in_frame || is_fall {
+        if self.is_in_frame() || is_fall {
             self.edges.push((time, high));
         }
         self.is_high = high;
@@ -97,7 +114,7 @@ impl Receiver {
             self.edges.iter().rfind(|(time, _)| *time <= middle).is_some_and(|(_, high)| *high)
         };
         if time > start + 0.5 * self.bit && level(0) {
-            self.note_glitch();
+            self.note_spike(start);
             self.edges.clear();
         } else if time > start + 9.5 * self.bit {
             let byte = (1..=8).rev().fold(0, |byte, bit| byte << 1 | u8::from(level(bit)));

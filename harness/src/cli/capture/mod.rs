@@ -1,5 +1,6 @@
 //! `orbitest capture`
 
+mod audit;
 mod i2c;
 mod screen;
 mod uart;
@@ -8,7 +9,12 @@ use super::{
     exit::{Exit, Failure},
     target::ModelFiles,
 };
-use crate::{capture::Capture, model::Model, print::printable, source::Flaw};
+use crate::{
+    capture::Capture,
+    model::Model,
+    print::{complain, printable},
+    source::Flaw,
+};
 use std::{path::PathBuf, sync::Arc};
 
 #[derive(clap::Subcommand)]
@@ -23,7 +29,7 @@ pub enum Command {
 
 #[derive(clap::Args)]
 struct Common {
-    /// A sigrok .sr file or a VCD file.
+    /// A sigrok .sr file, a VCD file, or Saleae Logic's digital CSV export.
     file: PathBuf,
     /// Print JSON.
     #[arg(long)]
@@ -58,6 +64,12 @@ pub fn main(command: &Command) -> Result<Exit, Failure> {
         Command::Uart(args) => uart::main(args),
         Command::I2c(args) => i2c::main(args),
         Command::Screen(args) => screen::main(args),
+    }
+}
+
+fn show_notes(notes: &[String]) {
+    for note in notes {
+        complain("note", note);
     }
 }
 

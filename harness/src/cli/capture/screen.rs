@@ -1,12 +1,12 @@
 //! `orbitest capture screen`
 
-use super::{Common, Exit, Failure};
+use super::{Common, Exit, Failure, show_notes};
 use crate::{
     capture::{
         Capture,
         hd44780::{self, Bus, Controller},
     },
-    print::{complain, say},
+    print::say,
     source::Flaw,
     units::{cells, on_off},
 };
@@ -43,45 +43,56 @@ fn parse_size(text: &str) -> Result<(usize, usize), String> {
 }
 
 pub fn main(args: &Args) -> Result<Exit, Failure> {
+    let mut notes = Vec::new();
     let display = args.common.read(|capture| {
         let lines = |first: u8| Vec::from_iter((first..8).map(|line| format!("D{line}")));
         let is_wide = args.data.is_empty()
             && lines(0).iter().all(|name| capture.has(name))
             && Capture::open(&args.common.file)?.moves(&["D0", "D1", "D2", "D3"])?;
         let usual = lines(if is_wide { 0 } else { 4 });
-        let rw = args.rw.clone().or_else(|| ["RW", "R/W"].into_iter().find(|name| capture.has(name)).map(String::from));
+        let rw = args.rw.clone().or_else(|| capture.has("RW").then(|| "RW".into()));
         let data = if args.data.is_empty() { usual } else { args.data.clone() };
         let bus = Bus { rs: args.rs.clone(), e: args.e.clone(), rw, data };
+        if bus.rw.is_none() && capture.channel_count() > bus.channels().len() {
+            notes
+                .push("no channel is called RW, so every access is taken for a write; if one is R/W, give --rw".into());
+        }
         let mut display = Controller::new(&bus).starting_at_home();
         bus.check().and_then(|()| display.follow(capture, &bus))?;
         let idle = || Flaw::new(format!("`{}` never strobes the display", args.e), "check --e");
         if display.accesses == 0 { Err(idle()) } else { Ok(display) }
     })?;
+    notes.extend(display.notes.clone());
     if display.has_assumed_home {
-        complain(
-            "note",
-            "the capture has text before any address; it is shown from the first cell, and may belong elsewhere",
-        );
+        let note = "the capture has text before any address; it is shown from the first cell, and may belong elsewhere";
+        notes.push(note.into());
     }
     let (columns, rows) = args.size;
     let seen = display.screen(columns, rows);
     let text = cells::rows(&Vec::from_iter(seen.iter().map(|cell| cell.unwrap_or(b' '))), columns);
     let place = display.cursor(columns, rows);
     let control = display.control;
+    let is_unseen = seen.iter().chain(display.glyphs.as_flattened()).all(Option::is_none);
+    if is_unseen {
+        notes.push("the capture writes no cell of the screen; record while it is drawn".into());
+    } else if seen.contains(&None) {
+        notes.push("the capture does not write every cell; the others are shown blank".into());
+    }
+    if control.is_some_and(|control| !control.on) {
+        notes.push("the display is switched off; this is what it holds".into());
+    }
+    show_notes(&notes);
+    let exit = if is_unseen { Exit::Inconclusive } else { Exit::Passed };
     if args.common.json {
         let cursor = json!({ "column": place.map(|it| it.0), "row": place.map(|it| it.1),
             "underline": control.map(|it| it.underline), "block": control.map(|it| it.block) });
         let on = control.map(|it| it.on);
-        say(json!({ "rows": text, "cells": seen, "cursor": cursor, "on": on, "glyphs": display.glyphs }).to_string());
-        return Ok(Exit::Passed);
+        say(json!({ "rows": text, "cells": seen, "cursor": cursor, "on": on, "glyphs": display.glyphs,
+            "notes": notes })
+        .to_string());
+        return Ok(exit);
     }
     say(text.join("\n"));
-    if seen.contains(&None) {
-        complain("note", "the capture does not write every cell; the others are shown blank");
-    }
-    if control.is_some_and(|control| !control.on) {
-        complain("note", "the display is switched off; this is what it holds");
-    }
     if args.verbose {
         let place = place.map_or("off the screen".into(), |(column, row)| format!("at column {column}, row {row}"));
         let shape = control.map(|it| format!("; underline {}, block {}", on_off(it.underline), on_off(it.block)));
@@ -96,5 +107,5 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
             }
         }
     }
-    Ok(Exit::Passed)
+    Ok(exit)
 }

@@ -1,11 +1,11 @@
 //! `orbitest capture uart`
 
-use super::{Common, Exit, Failure, Reading, stamped};
+use super::{Common, Exit, Failure, Reading, show_notes, stamped};
 use crate::{
     capture::uart,
     measure::Measurement,
     model::Commentary,
-    print::{complain, say},
+    print::say,
     source::Flaw,
     units::{Baud, count, hex},
 };
@@ -38,18 +38,16 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
     let bytes = Vec::from_iter(frames.iter().map(|frame| frame.byte));
     let broken = Vec::from_iter((0..frames.len()).filter(|index| frames[*index].is_broken));
     let commands = model.map(|model| Commentary::of(&model, &bytes));
+    let mut notes = traffic.notes.clone();
     if let Some(rate) = traffic.other_rate {
-        let advice = if args.baud.is_some() {
-            "better; try it without --baud"
-        } else {
-            "as well; if you know the rate, give --baud"
-        };
-        complain("note", format!("about {rate:.0} baud fits these pulses {advice}"));
+        notes.push(format!("about {rate:.0} baud fits these pulses as well; if you know the rate, give --baud"));
     }
+    show_notes(&notes);
     if args.common.json {
         let names = commands.map(|all| Vec::from_iter(all.into_iter().map(|(_, text)| text)));
         let rate = traffic.fit.map(|fit| fit.rate);
-        say(json!({ "baud": rate, "bytes": bytes, "framing_errors": broken, "commands": names }).to_string());
+        say(json!({ "baud": rate, "bytes": bytes, "framing_errors": broken, "commands": names, "notes": notes })
+            .to_string());
     } else {
         let dump = |(line, bytes): (usize, &[u8])| {
             let text =
@@ -69,8 +67,5 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
             }
         }
     }
-    if traffic.fit.is_none() {
-        complain("note", "too few good frames have two falling edges, so the rate cannot be measured");
-    }
-    Ok(if traffic.fit.is_some() { Exit::Passed } else { Exit::Inconclusive })
+    Ok(if traffic.fit.is_some() && !traffic.defies_nominal { Exit::Passed } else { Exit::Inconclusive })
 }

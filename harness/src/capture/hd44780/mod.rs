@@ -1,10 +1,13 @@
 //! An HD44780-compatible display controller, followed from its bus.
 
-use super::Capture;
+mod follow;
+
 use crate::source::Flaw;
 
 const LINE: usize = 40;
 const SECOND_LINE: u8 = 0x40;
+/// In seconds: under half of the shortest pulse on E that a controller has to take.
+pub(super) const LONGEST_SPIKE: f64 = 110e-9;
 
 /// The names of the channels.
 #[derive(Clone, Debug, serde::Deserialize)]
@@ -76,6 +79,10 @@ pub struct Controller {
     may_assume_home: bool,
     pub has_assumed_home: bool,
     pub accesses: usize,
+    /// Two halves of a byte did not belong together, so all before them was forgotten.
+    has_lost_step: bool,
+    /// What was filtered or guessed in the last recording.
+    pub notes: Vec<String>,
 }
 
 /// Whether a screen of this size fits one controller.
@@ -105,27 +112,13 @@ impl Controller {
             has_assumed_home: false,
             first_half: None,
             accesses: 0,
+            has_lost_step: false,
+            notes: Vec::new(),
         }
     }
 
     pub fn starting_at_home(self) -> Self {
         Self { may_assume_home: true, ..self }
-    }
-
-    pub fn follow(&mut self, capture: Capture, bus: &Bus) -> Result<(), Flaw> {
-        let width = bus.data.len();
-        let mut before = 0;
-        let is_high = |levels: u32, place: usize| levels >> (width + place) & 1 == 1;
-        capture.stream(&bus.channels(), &mut |_, levels| {
-            // The lines may move in the sample in which E falls, so their earlier levels count.
-            if is_high(before, 0) && !is_high(levels, 0) {
-                let value = (before << (8 - width)) as u8;
-                self.strobe(Access { is_data: is_high(before, 1), is_read: is_high(before, 2), value });
-            }
-            before = levels;
-            Ok(())
-        })?;
-        Ok(())
     }
 
     fn strobe(&mut self, access: Access) {
@@ -142,6 +135,7 @@ impl Controller {
                     first_half: Some(access),
                     may_assume_home: self.may_assume_home,
                     is_four_bit: true,
+                    has_lost_step: true,
                     ..Self::unknown()
                 }
             }
