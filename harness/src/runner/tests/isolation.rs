@@ -139,3 +139,10 @@ fn a_hang_behind_a_lock_is_not_taken_for_the_lock() {
 fn a_fault_in_the_greeting_is_not_blamed_on_the_first_case() {
     assert_eq!(Trial::bare(faulty(lk204(Serial), "extra-byte:93")).run(&cases(&[TYPE])).verdicts(), [Pass]);
 }
+
+#[test]
+fn a_reply_that_is_a_byte_short_fails_over_i2c_where_that_byte_reads_as_00() {
+    let storage = crate::testing::built_in(&["storage"]);
+    let problems = Trial::bare(faulty(lk204(I2c), "short-reply:35")).run(&storage).problems();
+    assert!(problems.len() == 1 && problems[0].starts_with("storage/customer data is 16 bytes"), "{problems:?}");
+}
