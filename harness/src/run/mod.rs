@@ -8,6 +8,8 @@ mod pending;
 mod preview;
 mod review;
 mod target;
+#[cfg(test)]
+mod tests;
 mod turns;
 mod whole_run;
 
