@@ -288,8 +288,11 @@ fn regain(session: &mut Session<'_>) -> Result<(), Stop> {
 
 /// For work outside a case: puts the fixtures back, and makes sure that the module answers.
 pub fn return_to_rest(session: &mut Session<'_>) -> Result<(), Stop> {
+    // As at the end of a case, a signal must not cut this short.
+    let interrupt = session.wire().replace_interrupt(None);
     let rested = surviving_panics(|| session.rest_fixtures());
     let contact = regain(session);
+    session.wire().replace_interrupt(interrupt);
     session.end_case();
     // A switch that could not be moved has been reported by whatever tried it.
     contact.map_err(|lost| rested.err().unwrap_or(lost))

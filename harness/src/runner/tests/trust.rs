@@ -274,3 +274,24 @@ fn a_glyph_that_the_module_should_have_loaded_and_did_not_is_a_failure() {
         assert_eq!(trial.run(&suite).verdicts(), [Skipped, Skipped, last]);
     }
 }
+
+#[test]
+fn a_signal_during_the_trial_of_the_power_switch_leaves_the_module_on_and_is_no_error() {
+    for signal_at in [1, 2] {
+        let mut trial = Trial::full(lk204(Serial));
+        let interrupt = trial.options.interrupt.clone();
+        let mut switch = replace_power_switch(&mut trial.connection, Dead);
+        let mut moves = 0;
+        let signalling = move |on: bool| {
+            moves += 1;
+            if moves == signal_at {
+                interrupt.raise();
+            }
+            switch.set(on)
+        };
+        replace_power_switch(&mut trial.connection, SwitchBy(signalling));
+        let ran = trial.run(&cases(&[r#"{ power = "cycle" }, { silence = "1ms" }"#]));
+        assert!(ran.problems().is_empty() && !ran.ending.complete, "{:?}", ran.problems());
+        assert!(trial.can_identify());
+    }
+}
