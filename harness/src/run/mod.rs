@@ -1,5 +1,5 @@
-//! A run: it opens, identifies, plans and judges each module. It prints nothing and writes no report, and tells each module's
-//! observer what happens.
+//! A run: it opens, identifies, plans and judges each module. It prints nothing and writes no report, and tells
+//! each module's observer what happens.
 
 mod event;
 mod job;

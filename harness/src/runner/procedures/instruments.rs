@@ -4,7 +4,7 @@
 use crate::{
     measure::Bracket,
     model::Command,
-    rig::{Analyser, Fixture, Key, Payload, RigError, Tap, Transfer},
+    rig::{Analyser, Fixture, Key, RigError, Tap},
     runner::{
         channel::PATIENT_ATTEMPTS,
         expect::expect,
@@ -20,15 +20,12 @@ pub struct Instruments<'r, 's> {
     session: &'r mut Session<'s>,
     /// The module's answer to FE 36 FE 37.
     signature: Vec<u8>,
-    /// In 7-bit form. No procedure moves the module to another.
-    address: u8,
 }
 
 impl<'r, 's> Instruments<'r, 's> {
     pub fn new(session: &'r mut Session<'s>) -> Self {
         let signature = session.channel().framing().signature().into();
-        let address = session.wire().own_address();
-        Self { session, signature, address }
+        Self { session, signature }
     }
 
     pub fn dut(&self) -> &'s Dut {
@@ -50,11 +47,6 @@ impl<'r, 's> Instruments<'r, 's> {
     /// whichever of its bytes are lost.
     pub fn wire(&mut self) -> &mut Wire {
         self.session.wire()
-    }
-
-    /// A transaction with the module, for `Wire::transfer`.
-    pub fn to_module<'a>(&self, payload: Payload<'a>) -> Transfer<'a> {
-        Transfer::new(self.address, payload)
     }
 
     /// Sends a command through the guard and the journal.

@@ -44,7 +44,7 @@ fn poll_for_reply(rig: &mut Instruments<'_, '_>, query: &Command, deadline: Dura
     let mut empty_at = Vec::new();
     let (first, last_read) = loop {
         rig.wire().check_interrupt()?;
-        let read = rig.to_module(Payload::Read(1));
+        let read = rig.wire().to_module(Payload::Read(1));
         let done = rig.wire().transfer(read, Some(pause))?;
         if done.read.iter().all(|byte| *byte == 0) {
             empty_at.push(done.start.earliest);
