@@ -13,7 +13,7 @@ unpack_here lcdproc
 drivers=$(dirname "$(find "$scratch/lcdproc" -name MtxOrb.so)")
 
 shows() { [ "$("$orbitest" control port screen)" = "$1" ]; }
-is_listening() { grep -q 'Listening for queries' LCDd.log; }
+accepts_connections() { (: <>"/dev/tcp/127.0.0.1/$1") 2>/dev/null; }
 
 # The driver waits only briefly for each reply, so on a busy machine it may need to be asked again.
 is_recognised() {
@@ -48,7 +48,7 @@ Speed=19200
 CONFIG
   lcdproc/usr/sbin/LCDd -c LCDd.conf -f -r 4 -s 0 >LCDd.log 2>&1 &
   local server=$!
-  eventually is_listening || fail "LCDd did not start: $(cat LCDd.log)"
+  eventually accepts_connections "$port" || fail "LCDd did not start: $(cat LCDd.log)"
   exec 3<>"/dev/tcp/127.0.0.1/$port"
   echo hello >&3
   is_recognised "$model" "$firmware" || is_recognised "$model" "$firmware" || is_recognised "$model" "$firmware" ||
