@@ -83,7 +83,10 @@ fn caveats([a, b]: [&Record; 2]) -> Vec<String> {
         (!b.complete, "the second run is incomplete"),
         (first.model != second.model, "the runs are of different models"),
         (first.link != second.link, "the runs are on different links"),
-        (first.origin != second.origin, "only one of the runs is on that kind of module: hardware, emulator or other"),
+        (
+            first.origin != second.origin,
+            "only one of the runs is on that kind of module: hardware, emulator, image or other",
+        ),
         (first.fixtures != second.fixtures, "the rigs have different fixtures"),
     ];
     let general = general.into_iter().filter(|(applies, _)| *applies).map(|(_, text)| text.to_owned());

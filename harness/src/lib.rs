@@ -10,6 +10,7 @@ mod expr;
 mod files;
 mod golden;
 mod guard;
+mod image;
 mod interrupt;
 #[cfg(test)]
 mod layers;

@@ -3,7 +3,7 @@
 use crate::{
     guard::Permission,
     measure::{Curve, Measurement},
-    rig::{Fixture, Origin},
+    rig::{Fixture, Origin, Wear},
     source::{Problem, decode},
     units::{Baud, Firmware, I2cAddress, LinkKind, hex::Hex},
 };
@@ -79,6 +79,8 @@ pub struct ModuleRecord {
     pub link: LinkKind,
     pub simulated: bool,
     pub origin: Origin,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub image: Option<ImageRecord>,
     pub port: String,
     pub slot: Option<String>,
     pub baud: Option<Baud>,
@@ -86,11 +88,20 @@ pub struct ModuleRecord {
     pub fixtures: Vec<String>,
 }
 
+/// The firmware image that a run was on.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ImageRecord {
+    pub file: String,
+    pub sha256: String,
+    pub mcu: String,
+    /// In hertz.
+    pub clock: u32,
+}
+
 impl fmt::Display for ModuleRecord {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let slot = self.slot.as_ref().map(|slot| format!("{slot}: ")).unwrap_or_default();
-        let emulated = if self.simulated { " (emulated)" } else { "" };
-        write!(f, "{slot}{}{emulated}, firmware {}, {}", self.model, self.build(), self.link)
+        write!(f, "{slot}{}{}, firmware {}, {}", self.model, self.origin.remark(), self.build(), self.link)
     }
 }
 
@@ -223,6 +234,9 @@ pub struct MemoryRecord {
     pub writes: u64,
     pub left_at_default: BTreeSet<String>,
     pub not_restored: BTreeSet<String>,
+    /// As a simulated processor counted it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub eeprom: Option<Wear>,
 }
 
 /// From best to worst.

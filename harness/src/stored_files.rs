@@ -6,7 +6,7 @@ use crate::{
     model::Catalog,
     record::Record,
     report::{RunFolder, comparison, index},
-    rig::read_rack,
+    rig::{Occupant, read_rack},
     runner::Entry,
     source::Source,
     suite::{self, check_everywhere},
@@ -32,7 +32,12 @@ fn open(path: &Path) -> Result<usize, String> {
             let suite = &suite::load(&paths).map_err(|problems| problems[0].to_string())?[0];
             check_everywhere(suite, &CATALOG, None).errors.pop().map_or(Ok(suite.case_count()), |it| Err(words(it)))?
         }
-        "rack.toml" => read_rack(path, &CATALOG).map_err(words)?.iter().map(|slot| slot.equipment.fixtures.len()).sum(),
+        "rack.toml" => read_rack(path, &CATALOG)
+            .map_err(words)?
+            .iter()
+            .filter_map(Occupant::hardware)
+            .map(|slot| slot.equipment.fixtures.len())
+            .sum(),
         "model.toml" => {
             Catalog::clone(&CATALOG).add(&Source::read(path).map_err(words)?).map_err(words)?.commands.len()
         }

@@ -110,6 +110,5 @@ fn print_reach(coverage: &CoverageRecord) {
 pub fn title(target: &Target, dut: &Dut) -> String {
     let slot = target.slot().map(|slot| format!("{slot}: ")).unwrap_or_default();
     let firmware = dut.known_firmware().map_or("any firmware".into(), |firmware| format!("firmware {firmware}"));
-    let emulated = if target.is_emulated() { " (emulated)" } else { "" };
-    format!("{slot}{}{emulated}, {firmware}, {}", dut.model.name, dut.equipment.link)
+    format!("{slot}{}{}, {firmware}, {}", dut.model.name, target.origin().remark(), dut.equipment.link)
 }

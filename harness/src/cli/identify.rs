@@ -9,7 +9,6 @@ use crate::{
     print::{complain, say},
     report::terminal::heading,
     run::Target,
-    runner::identify,
 };
 
 #[derive(clap::Args)]
@@ -35,7 +34,7 @@ fn show(args: &Args, target: &Target, catalog: &Catalog) -> Result<(), Failure> 
     if target.has_pending_journal() {
         complain("note", "an interrupted run has left a journal for this port: run `orbitest recover`");
     }
-    let identity = identify(connection.wire(), catalog, target.model.as_ref())?;
+    let identity = connection.identify(catalog, target.model.as_ref())?;
     let module = target.describe(&connection, &identity);
     say(if args.json { serde_json::json!(module).to_string() } else { heading(&module) });
     Ok(())

@@ -16,7 +16,7 @@ use crate::{
         text,
     },
     requirements::Requirements,
-    rig::RigError,
+    rig::{Origin, RigError},
     run::{self, Cases, Event, Job, ModuleOutcome, Observer, Outcome, Selection, Settings, Target},
     source::Flaw,
     units::{Firmware, Time, count},
@@ -189,7 +189,13 @@ fn print_summary(outcome: &Outcome<Outputs<'_>>, targets: &[Target]) {
         say(line);
     }
     let good = outcome.modules.iter().filter(|module| exit_of_module(module) == Exit::Passed).count();
-    let emulated = if targets.iter().all(Target::is_emulated) { ", all emulated" } else { "" };
+    let emulated = if targets.iter().all(|target| target.origin() == Origin::Emulator) {
+        ", all emulated"
+    } else if targets.iter().all(Target::is_emulated) {
+        ", all simulated"
+    } else {
+        ""
+    };
     let partial = text::partial_passes(outcome.records().filter(|record| record.is_partial_pass()).count());
     say(format!("{good} of {} without a problem{emulated}{partial}", count(targets.len(), "run")));
 }

@@ -6,9 +6,10 @@ use crate::{
         Assumptions, Build, Fault, Kind, catalogue,
         front::{Noise, Simulation},
     },
+    image::Image,
     model::{Catalog, Model},
     print::complain,
-    rig::{Bus, Port, Slot, read_rack},
+    rig::{Bus, ImageFiles, ImageSlot, Occupant, Port, Slot, read_rack},
     run::Target,
     source::Flaw,
     units::{Baud, Firmware, I2cAddress, LinkKind},
@@ -42,7 +43,7 @@ pub struct Variant {
     /// Change one of its assumptions, such as input-buffer=40. May be repeated.
     #[arg(long, value_name = "NAME=VALUE")]
     assume: Vec<String>,
-    /// The link that its jumpers select.
+    /// The link that its jumpers select. With --image, serial unless this says otherwise.
     #[arg(long, value_name = "LINK")]
     pub wiring: Option<LinkKind>,
     /// Leave out all fixtures, options, sensors and fans.
@@ -83,17 +84,14 @@ impl Variant {
         (!options.is_empty()).then(|| format!("the emulator was given{options}"))
     }
 
+    /// An image takes the wiring too, so that does not count.
     fn is_given(&self) -> bool {
-        self.firmware.is_some()
-            || !self.fault.is_empty()
-            || !self.assume.is_empty()
-            || self.wiring.is_some()
-            || self.bare
+        self.firmware.is_some() || !self.fault.is_empty() || !self.assume.is_empty() || self.bare
     }
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Target", group(ArgGroup::new("target").args(["sim", "port", "i2c", "rack"])))]
+#[command(next_help_heading = "Target", group(ArgGroup::new("target").args(["sim", "port", "i2c", "rack", "image"])))]
 pub struct TargetArgs {
     /// The built-in emulator: one model, or all five.
     #[arg(long, value_name = "MODEL", num_args = 0..=1, default_missing_value = "")]
@@ -102,23 +100,29 @@ pub struct TargetArgs {
     #[arg(long, value_name = "DEVICE")]
     port: Option<PathBuf>,
     /// The module's present rate [default: 19200].
-    #[arg(long, value_name = "N", conflicts_with_all = ["sim", "i2c", "rack"])]
+    #[arg(long, value_name = "N", conflicts_with_all = ["sim", "i2c", "rack", "image"])]
     baud: Option<Baud>,
     /// A kernel I²C bus: 1, or /dev/i2c-1.
     #[arg(long, value_name = "BUS", value_parser = parse_bus)]
     i2c: Option<u8>,
     /// The module's address: 7bit:0x28, or the manuals' 8bit:0x50 [default: that one].
-    #[arg(long, value_name = "A", conflicts_with_all = ["sim", "port", "rack"])]
+    #[arg(long, value_name = "A", conflicts_with_all = ["sim", "port", "rack", "image"])]
     address: Option<I2cAddress>,
     /// An address that nothing on the bus uses. May be repeated.
-    #[arg(long, value_name = "A", conflicts_with_all = ["sim", "port", "rack"])]
+    #[arg(long, value_name = "A", conflicts_with_all = ["sim", "port", "rack", "image"])]
     free_address: Vec<I2cAddress>,
     /// A rack file.
     #[arg(long, value_name = "FILE")]
     rack: Option<PathBuf>,
     /// Only this slot of the rack. May be repeated.
-    #[arg(long, value_name = "NAME", requires = "rack", conflicts_with_all = ["sim", "port", "i2c"])]
+    #[arg(long, value_name = "NAME", requires = "rack", conflicts_with_all = ["sim", "port", "i2c", "image"])]
     slot: Vec<String>,
+    /// A firmware image to simulate: ELF or Intel HEX.
+    #[arg(long, value_name = "FILE", requires = "board")]
+    image: Option<PathBuf>,
+    /// The board file, which names the image's processor and what is wired to its pins.
+    #[arg(long, value_name = "FILE", requires = "image", conflicts_with_all = ["sim", "port", "i2c", "rack"])]
+    board: Option<PathBuf>,
     /// The model that has to be there.
     #[arg(long, value_name = "M")]
     model: Option<String>,
@@ -139,10 +143,18 @@ fn parse_bus(text: &str) -> Result<u8, String> {
     number.parse().map_err(|_| "write the bus number, such as 1, or its device, such as /dev/i2c-1".into())
 }
 
+fn check_link(model: Option<&Model>, link: LinkKind) -> Result<(), Flaw> {
+    match model.filter(|model| !model.links().contains(&link)) {
+        Some(model) => Err(Flaw::new(format!("the {} has no {link} port", model.name), "use its serial port")),
+        None => Ok(()),
+    }
+}
+
 impl TargetArgs {
     /// A model on a bare serial cable, for commands that open nothing and were given no target.
     pub fn or_imagined(&self, catalog: &Catalog) -> Result<Vec<Target>, Failure> {
-        match (&self.model, self.sim.is_some() || self.port.is_some() || self.i2c.is_some() || self.rack.is_some()) {
+        let is_hardware = self.port.is_some() || self.i2c.is_some() || self.rack.is_some();
+        match (&self.model, is_hardware || self.sim.is_some() || self.image.is_some()) {
             (Some(name), false) => {
                 let slot = Slot::bare(Port::Serial { path: PathBuf::new(), baud: Baud::FACTORY });
                 Ok(vec![Target::in_slot(slot, Some(catalog.named(name)?.clone()))])
@@ -156,9 +168,49 @@ impl TargetArgs {
         if let Some(name) = &self.sim {
             return Ok(self.emulated(name, model)?);
         }
-        let slots = match (&self.port, self.i2c, &self.rack) {
+        if self.variant.is_given() || self.variant.wiring.is_some() && self.image.is_none() {
+            let cause = "--firmware, --fault, --assume, --wiring and --bare describe the emulator";
+            let fix = "use them with --sim, or with `orbitest emulate`; only --wiring goes with --image too";
+            return Err(Flaw::new(cause, fix).into());
+        }
+        if let Some((image, board)) = self.image.clone().zip(self.board.clone()) {
+            let wiring = self.variant.wiring.unwrap_or(LinkKind::Serial);
+            check_link(model.as_deref(), wiring)?;
+            return Ok(vec![Target::image(Image::read(&ImageFiles { image, board, wiring })?, None, model)]);
+        }
+        let slots = self.slots(catalog)?;
+        let names = Vec::from_iter(slots.iter().filter_map(Occupant::name));
+        if let Some(name) = self.slot.iter().find(|name| !names.contains(&name.as_str())) {
+            return Err(Flaw::unknown("slot", name, names).into());
+        }
+        let is_chosen = |slot: &Occupant| self.slot.is_empty() || self.slot.iter().any(|it| slot.name() == Some(it));
+        let mut targets = Vec::new();
+        for slot in slots.into_iter().filter(is_chosen) {
+            let declared = slot.model().map(|name| catalog.named(name).cloned()).transpose()?;
+            // In a rack, --model picks out the slots of that model.
+            if declared.as_ref().zip(model.as_ref()).is_some_and(|(declared, wanted)| declared.name != wanted.name) {
+                continue;
+            }
+            let model = declared.or(model.clone());
+            check_link(model.as_deref(), slot.link())?;
+            targets.push(match slot {
+                Occupant::Module(slot) => Target::in_slot(*slot, model),
+                Occupant::Image(ImageSlot { name, files, .. }) => {
+                    Target::image(Image::read(&files)?, Some(name), model)
+                }
+            });
+        }
+        if targets.is_empty() {
+            return Err(Flaw::new("the rack has no module of that model", "correct --model, or leave it out").into());
+        }
+        Ok(targets)
+    }
+
+    fn slots(&self, catalog: &Catalog) -> Result<Vec<Occupant>, Failure> {
+        match (&self.port, self.i2c, &self.rack) {
             (Some(path), ..) => {
-                vec![Slot::bare(Port::Serial { path: path.clone(), baud: self.baud.unwrap_or(Baud::FACTORY) })]
+                let port = Port::Serial { path: path.clone(), baud: self.baud.unwrap_or(Baud::FACTORY) };
+                Ok(vec![Slot::bare(port).into()])
             }
             (_, Some(bus), _) => {
                 let mut slot = Slot::bare(Port::I2c {
@@ -166,43 +218,14 @@ impl TargetArgs {
                     address: self.address.unwrap_or(I2cAddress::FACTORY),
                 });
                 slot.equipment.free_addresses = self.free_address.clone();
-                vec![slot]
+                Ok(vec![slot.into()])
             }
-            (.., Some(path)) => read_rack(path, catalog)?,
+            (.., Some(path)) => Ok(read_rack(path, catalog)?),
             _ => {
-                return Err(
-                    Flaw::new("no target was given", "add --sim, --port DEVICE, --i2c BUS or --rack FILE").into()
-                );
+                let fix = "add --sim, --port DEVICE, --i2c BUS, --rack FILE, or --image FILE with --board FILE";
+                Err(Flaw::new("no target was given", fix).into())
             }
-        };
-        if self.variant.is_given() {
-            let cause = "--firmware, --fault, --assume, --wiring and --bare describe the emulator";
-            return Err(Flaw::new(cause, "use them with --sim, or with `orbitest emulate`").into());
         }
-        let names = Vec::from_iter(slots.iter().filter_map(|slot| slot.name.as_deref()));
-        if let Some(name) = self.slot.iter().find(|name| !names.contains(&name.as_str())) {
-            return Err(Flaw::unknown("slot", name, names).into());
-        }
-        let is_chosen =
-            |slot: &Slot| self.slot.is_empty() || slot.name.as_ref().is_some_and(|it| self.slot.contains(it));
-        let mut targets = Vec::new();
-        for slot in slots.into_iter().filter(is_chosen) {
-            let declared = slot.model.as_ref().map(|name| catalog.named(name).cloned()).transpose()?;
-            // In a rack, --model picks out the slots of that model.
-            if declared.as_ref().zip(model.as_ref()).is_some_and(|(declared, wanted)| declared.name != wanted.name) {
-                continue;
-            }
-            let model = declared.or(model.clone());
-            let link = slot.port.link();
-            if let Some(model) = model.as_ref().filter(|model| !model.links().contains(&link)) {
-                return Err(Flaw::new(format!("the {} has no {link} port", model.name), "use its serial port").into());
-            }
-            targets.push(Target::in_slot(slot, model));
-        }
-        if targets.is_empty() {
-            return Err(Flaw::new("the rack has no module of that model", "correct --model, or leave it out").into());
-        }
-        Ok(targets)
     }
 
     fn emulated(&self, name: &str, model: Option<Arc<Model>>) -> Result<Vec<Target>, Flaw> {

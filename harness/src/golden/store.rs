@@ -4,6 +4,7 @@ use super::snapshot::Snapshot;
 use crate::{
     files::safe_name,
     record::ModuleRecord,
+    rig::Origin,
     source::{Problem, Source},
     units::Firmware,
 };
@@ -106,7 +107,7 @@ impl<'a> Store<'a> {
 
     /// With no folder named, the emulator's goldens for the built-in suites come from the binary if they are not on disk.
     fn built_in(&self) -> Option<&'static Dir<'static>> {
-        (self.folder.is_none() && self.module.simulated).then_some(&BUILT_IN)
+        (self.folder.is_none() && self.module.origin == Origin::Emulator).then_some(&BUILT_IN)
     }
 
     pub(super) fn load(&self, build: &str, suite: &str, is_built_in: bool) -> Result<Option<Snapshot>, Problem> {

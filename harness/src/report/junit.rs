@@ -30,6 +30,7 @@ pub fn render(record: &Record) -> Result<String, quick_junit::SerializeError> {
             ("memory", &memory),
         ];
         suite.add_properties(facts);
+        suite.add_properties(module.image.as_ref().map(|image| ("image-sha256".to_owned(), printable(&image.sha256))));
         suite
     };
     let mut report = Report::new(format!("orbitest: {title}"));

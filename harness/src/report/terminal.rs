@@ -220,6 +220,8 @@ impl<'a> View<'a> {
             lines.push(format!("memory   {}", memory_line(&record.memory)));
             lines.extend(text::time_spent(record).map(|spent| format!("time     {spent}")));
         }
+        lines
+            .extend(record.module.image.as_ref().map(|image| format!("image    SHA-256 {}", printable(&image.sha256))));
         lines.push(format!("reports  {folder}"));
         lines.extend(labelled("reach", &reach::lines(record.coverage.as_ref())));
         lines.extend(findings(&record.warnings, &record.unmet));
@@ -227,6 +229,7 @@ impl<'a> View<'a> {
             Origin::Hardware => "",
             Origin::PseudoTerminal => ", through a pseudo-terminal",
             Origin::Emulator => ", on the emulator and not on hardware",
+            Origin::Image => ", on a simulated processor and not on hardware",
         };
         lines.push(format!(
             "{} {} in {time}{caveat}\n",

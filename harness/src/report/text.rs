@@ -99,6 +99,7 @@ pub fn caveats(record: &Record) -> Vec<String> {
     let origin = match record.module.origin {
         Origin::Hardware => None,
         Origin::Emulator => Some("This run was against the emulator. It says nothing about a physical module."),
+        Origin::Image => Some("This run was against a firmware image on a simulated processor, and not on hardware."),
         Origin::PseudoTerminal => {
             Some("The port was a pseudo-terminal, so a program answered. It may not have been a physical module.")
         }
@@ -130,13 +131,14 @@ pub fn time_spent(record: &Record) -> Option<String> {
     Some(Vec::from_iter(shares).join(", "))
 }
 
-pub fn facts(record: &Record) -> [(&'static str, String); 8] {
+pub fn facts(record: &Record) -> Vec<(&'static str, String)> {
     let spent = time_spent(record).map(|spent| format!(": {spent}")).unwrap_or_default();
     let module = &record.module;
     let fixtures = if module.fixtures.is_empty() { "none".into() } else { module.fixtures.join(", ") };
     let required = if record.required.is_empty() { "nothing".into() } else { record.required.join(" ") };
     let time = Time(Duration::try_from_secs_f64(record.seconds).unwrap_or_default());
-    [
+    let image = module.image.as_ref().map(|image| ("Image SHA-256", image.sha256.clone()));
+    let general = [
         ("Port", module.connection()),
         ("Fixtures", fixtures),
         ("Required", required),
@@ -145,7 +147,8 @@ pub fn facts(record: &Record) -> [(&'static str, String); 8] {
         ("Goldens", goldens(record).unwrap_or_else(|| "none compared".into())),
         ("Memory", memory(&record.memory)),
         ("orbitest", record.orbitest.clone()),
-    ]
+    ];
+    image.into_iter().chain(general).collect()
 }
 
 /// Where the step is written, and the manual's section.
@@ -169,7 +172,17 @@ pub fn memory(memory: &crate::record::MemoryRecord) -> String {
     };
     let defaults = listed("left at factory default", &memory.left_at_default);
     let lost = listed("not put back", &memory.not_restored);
-    format!("{} to non-volatile memory, counted by the manual{defaults}{lost}", count(memory.writes as usize, "write"))
+    let eeprom = memory.eeprom.map_or(String::new(), |wear| match wear.writes {
+        0 => "; the firmware wrote nothing to its EEPROM".into(),
+        writes => format!(
+            "; the firmware wrote {} of EEPROM, at most {} to one cell (0x{:03X})",
+            count(writes as usize, "byte"),
+            wear.most_worn_writes,
+            wear.most_worn_address
+        ),
+    });
+    let writes = count(memory.writes as usize, "write");
+    format!("{writes} to non-volatile memory, counted by the manual{eeprom}{defaults}{lost}")
 }
 
 /// `   12.345 ms  → FE 37`, timed from the first event.

@@ -111,6 +111,14 @@ impl Equipment {
         Self { fixtures, sensors: Some(1), free_addresses, ..Self::bare(link) }
     }
 
+    /// For a simulated module, which is alone on its bus with a master that can do all that a bit-banged one can.
+    pub fn take_a_bus_of_its_own(&mut self) {
+        /// Next to the factory address, and one bit away from it.
+        const NEIGHBOURS: [u32; 8] = [0x29, 0x27, 0x2A, 0x2C, 0x20, 0x38, 0x08, 0x68];
+        self.fixtures.extend([Fixture::BitBang, Fixture::FreeGeneralCall]);
+        self.free_addresses.extend(NEIGHBOURS.into_iter().filter_map(I2cAddress::from_7bit));
+    }
+
     pub fn has(&self, fixture: Fixture, model: &Model) -> bool {
         match fixture {
             Fixture::OneWire if model.values.get("one-wire-optional") == Some(&Value::Bool(false)) => true,

@@ -1,6 +1,6 @@
 //! The things around a module that act on it or watch it.
 
-use super::{RigError, analyser::Analyser};
+use super::{Monitor, RigError, analyser::Analyser};
 use crate::{
     measure::{Bracket, pwm::Trace},
     units::ms,
@@ -139,4 +139,5 @@ pub struct Fixtures {
     pub sensors: Option<Box<dyn Switch>>,
     pub camera: Option<Box<dyn Camera>>,
     pub outputs: Option<Box<dyn OutputProbe>>,
+    pub monitor: Option<Box<dyn Monitor>>,
 }

@@ -13,6 +13,7 @@ mod kernel_i2c;
 mod labgrid;
 mod lock;
 mod modem;
+mod monitor;
 pub mod operator;
 mod rack;
 mod serial;
@@ -24,8 +25,9 @@ pub use bit_bang::{BitBang, BusLine, Drive, Pins};
 pub use clock::{Clock, SystemClock};
 pub use equipment::{AsFound, Equipment, Fixture};
 pub use fixture::{Camera, Cursor, Fixtures, Key, Keys, Light, OperatorTasks, OutputProbe, Power, Switch, Tap, View};
-pub use i2c::{I2cBus, Payload, Refusal, Transfer, Transferred};
-pub use rack::read_rack;
+pub use i2c::{I2cBus, Payload, Refusal, STANDARD_BIT, Transfer, Transferred};
+pub use monitor::{Monitor, Totals, Wear};
+pub use rack::{ImageFiles, ImageSlot, Occupant, read_rack};
 pub use serial::SerialLine;
 pub use slot::{Bus, Port, Reservation, Slot};
 
@@ -66,6 +68,8 @@ pub enum Origin {
     /// Some other program, behind a pseudo-terminal.
     PseudoTerminal,
     Emulator,
+    /// A firmware image, on a simulated processor.
+    Image,
 }
 
 impl Origin {
@@ -75,7 +79,21 @@ impl Origin {
             Self::Hardware => "hardware",
             Self::PseudoTerminal => "pseudo-terminal",
             Self::Emulator => "emulator",
+            Self::Image => "image",
         }
+    }
+
+    /// What follows the model's name.
+    pub fn remark(self) -> &'static str {
+        match self {
+            Self::Hardware | Self::PseudoTerminal => "",
+            Self::Emulator => " (emulated)",
+            Self::Image => " (simulated image)",
+        }
+    }
+
+    pub fn is_simulated(self) -> bool {
+        matches!(self, Self::Emulator | Self::Image)
     }
 }
 

@@ -149,6 +149,7 @@ impl Wiring {
             camera: self.screen.clone().map(|hook| Box::new(hook) as _),
             analyser: self.analyser.clone().map(Analyser::new),
             operator: self.operator,
+            monitor: None,
         })
     }
 

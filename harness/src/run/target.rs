@@ -1,13 +1,14 @@
-//! One module to work on, in a slot or emulated.
+//! One module to work on, in a slot, emulated, or a firmware image.
 
 use crate::{
     emulator::front::Simulation,
     guard::{Access, Permits},
+    image::Image,
     interrupt::Interrupt,
     model::{Catalog, Model},
-    record::ModuleRecord,
+    record::{ImageRecord, ModuleRecord},
     rig::{Equipment, Origin, Port, RigError, Slot},
-    runner::{Connection, Identity, Journals, identify},
+    runner::{Connection, Identity, Journals},
     suite::Dut,
     units::{Time, ms},
 };
@@ -16,6 +17,7 @@ use std::{sync::Arc, time::Instant};
 enum Home {
     Slot(Box<Slot>),
     Emulated(Box<Simulation>),
+    Image { image: Image, slot: Option<String> },
 }
 
 /// Nothing is open yet.
@@ -36,13 +38,32 @@ impl Target {
         Self { home: Home::Emulated(Box::new(simulation)), model, alterations }
     }
 
+    /// `slot` is its name in a rack file.
+    pub fn image(image: Image, slot: Option<String>, model: Option<Arc<Model>>) -> Self {
+        Self { home: Home::Image { image, slot }, model, alterations: None }
+    }
+
+    /// As far as that is known before it is opened.
+    pub fn origin(&self) -> Origin {
+        match self.home {
+            Home::Slot(_) => Origin::Hardware,
+            Home::Emulated(_) => Origin::Emulator,
+            Home::Image { .. } => Origin::Image,
+        }
+    }
+
+    /// It is the emulator or an image: it runs in virtual time, and is new each time that it is opened.
     pub fn is_emulated(&self) -> bool {
-        matches!(self.home, Home::Emulated(..))
+        self.origin().is_simulated()
     }
 
     /// Its name in the rack file.
     pub fn slot(&self) -> Option<&str> {
-        if let Home::Slot(slot) = &self.home { slot.name.as_deref() } else { None }
+        match &self.home {
+            Home::Slot(slot) => slot.name.as_deref(),
+            Home::Image { slot, .. } => slot.as_deref(),
+            Home::Emulated(_) => None,
+        }
     }
 
     /// Its model, if that is known without asking the module.
@@ -51,7 +72,7 @@ impl Target {
             Home::Emulated(simulation) => {
                 self.model.clone().or_else(|| catalog.named(simulation.kind().name()).ok().cloned())
             }
-            Home::Slot(_) => self.model.clone(),
+            Home::Slot(_) | Home::Image { .. } => self.model.clone(),
         }
     }
 
@@ -59,6 +80,7 @@ impl Target {
         match &self.home {
             Home::Slot(slot) => slot.equipment.clone(),
             Home::Emulated(simulation) => simulation.equipment(),
+            Home::Image { image, .. } => image.equipment(),
         }
     }
 
@@ -70,7 +92,7 @@ impl Target {
                 Port::Serial { baud, .. } => Access::at_baud(baud),
                 Port::I2c { address, .. } => Access::at_address(address),
             },
-            Home::Emulated(..) => Access::factory(equipment.link),
+            Home::Emulated(_) | Home::Image { .. } => Access::factory(equipment.link),
         }
         .with(equipment.as_found)
     }
@@ -80,23 +102,39 @@ impl Target {
         if let Home::Slot(slot) = &self.home { slot.shares() } else { Vec::new() }
     }
 
-    /// What the rack file says of a slot whose module has not answered.
+    /// What is known of a slot in a rack, or of an image, whose module has not answered.
     pub fn describe_unreached(&self) -> Option<ModuleRecord> {
-        let Home::Slot(slot) = &self.home else { return None };
-        let place = self.access().on(slot.port.link());
+        let (port, slot) = match &self.home {
+            Home::Slot(slot) => (slot.port.identity(), Some(slot.name.clone()?)),
+            Home::Image { image, slot } => (image.port(), slot.clone()),
+            Home::Emulated(_) => return None,
+        };
+        let equipment = self.equipment();
+        let place = self.access().on(equipment.link);
         Some(ModuleRecord {
             model: self.model.as_ref().map_or("unknown".into(), |model| model.name.clone()),
             manual: self.model.as_ref().map_or("unknown".into(), |model| model.manual.clone()),
             firmware: None,
             label: None,
-            link: slot.port.link(),
-            simulated: false,
-            origin: Origin::Hardware,
-            port: slot.port.identity(),
-            slot: Some(slot.name.clone()?),
+            link: equipment.link,
+            simulated: self.is_emulated(),
+            origin: self.origin(),
+            image: self.describe_image(),
+            port,
+            slot,
             baud: place.baud,
             address: place.address,
-            fixtures: slot.equipment.fixtures.iter().map(|fixture| fixture.name()).collect(),
+            fixtures: equipment.fixtures.iter().map(|fixture| fixture.name()).collect(),
+        })
+    }
+
+    fn describe_image(&self) -> Option<ImageRecord> {
+        let Home::Image { image, .. } = &self.home else { return None };
+        Some(ImageRecord {
+            file: image.name().into(),
+            sha256: image.sha256().into(),
+            mcu: image.processor().into(),
+            clock: image.clock(),
         })
     }
 
@@ -123,7 +161,7 @@ impl Target {
         let (model, firmware) = match self.known_model(catalog).filter(|_| !self.is_emulated()) {
             Some(model) => (model, None),
             None => {
-                let identity = identify(self.open()?.wire(), catalog, self.model.as_ref())?;
+                let identity = self.open()?.identify(catalog, self.model.as_ref())?;
                 (identity.model, Some(identity.firmware))
             }
         };
@@ -134,6 +172,7 @@ impl Target {
         Ok(match &self.home {
             Home::Slot(slot) => slot.open()?.into(),
             Home::Emulated(simulation) => simulation.start().rig().into(),
+            Home::Image { image, .. } => image.open()?.into(),
         })
     }
 
@@ -162,13 +201,13 @@ impl Target {
     }
 
     pub fn identify(&self, connection: &mut Connection, catalog: &Catalog) -> Result<Identity, RigError> {
-        let first = identify(connection.wire(), catalog, self.model.as_ref());
-        if first.is_ok() || !connection.has_power_switch() {
+        let first = connection.identify(catalog, self.model.as_ref());
+        if first.is_ok() || !connection.has_power_switch() || self.origin() == Origin::Image {
             return first;
         }
         // The rig may have been left with the module switched off.
         connection.rest_fixtures_blindly(&[])?;
-        identify(connection.wire(), catalog, self.model.as_ref())
+        connection.identify(catalog, self.model.as_ref())
     }
 
     pub fn describe(&self, connection: &Connection, identity: &Identity) -> ModuleRecord {
@@ -180,8 +219,9 @@ impl Target {
             firmware: Some(identity.firmware),
             label: None,
             link: connection.equipment().link,
-            simulated: connection.origin() == Origin::Emulator,
+            simulated: connection.origin().is_simulated(),
             origin: connection.origin(),
+            image: self.describe_image(),
             port: connection.port().into(),
             slot: self.slot().map(str::to_owned),
             baud: place.baud,

@@ -238,8 +238,20 @@ impl CaseRun<'_, '_> {
             record.verdict = if doubt.is_some() { Verdict::Inconclusive } else { Verdict::Pass };
             record.reason = doubt;
         }
+        if let Some(incidents) = session.fixtures().take_incidents() {
+            blame_the_firmware(&mut record, &incidents);
+            return Outcome { record, fatal, stage, was_late: false };
+        }
         Outcome { record, fatal, stage, was_late }
     }
+}
+
+/// A crash, a reset or a hang fails the case in which it came, whatever the steps made of it.
+fn blame_the_firmware(record: &mut CaseRecord, incidents: &str) {
+    let consequence = record.reason.take().map(|reason| format!("; {reason}")).unwrap_or_default();
+    record.verdict = Verdict::Fail;
+    record.reason = Some(format!("{incidents}{consequence}"));
+    record.missing.clear();
 }
 
 fn record_stop(record: &mut CaseRecord, stop: Stop, module: &Module) {

@@ -1,11 +1,17 @@
 //! An open rig: it owns the wire, the fixtures and the locks on them. A session borrows the first two.
 
-use super::{identify::Identity, wire::Wire};
+use super::{
+    identify::{Identity, identify},
+    wire::Wire,
+};
 use crate::{
     guard::{Access, Permits},
+    model::{Catalog, Model},
+    record::Happening,
     rig::{Equipment, Fixtures, Key, Origin, Reservation, Rig, RigError},
     suite::Dut,
 };
+use std::sync::Arc;
 
 pub struct Connection {
     wire: Wire,
@@ -69,6 +75,28 @@ impl Connection {
 
     pub fn reservation(&self) -> &Reservation {
         &self.reservation
+    }
+
+    /// Asks the module what it is. If it does not say, a monitor on its processor may know why.
+    pub fn identify(&mut self, catalog: &Catalog, wanted: Option<&Arc<Model>>) -> Result<Identity, RigError> {
+        let error = match identify(&mut self.wire, catalog, wanted) {
+            Ok(identity) => return Ok(identity),
+            Err(error) => error,
+        };
+        let has_spoken = self
+            .wire
+            .transcript()
+            .iter()
+            .any(|event| matches!(&event.what, Happening::Rx(bytes) if bytes.0.iter().any(|byte| *byte != 0)));
+        let Some(monitor) = &mut self.fixtures.monitor else { return Err(error) };
+        let mut causes = Vec::from_iter(if has_spoken { None } else { monitor.describe_silence() });
+        causes.extend(monitor.take_incidents());
+        if causes.is_empty() {
+            return Err(error);
+        }
+        let fix =
+            "mend the firmware, or check `clock` and `boot-time` in the board file, and the wiring that was chosen";
+        Err(RigError::new(format!("{}: {}", error.cause, causes.join(", then ")), fix))
     }
 
     /// The module that has answered here, in this rig, as it was found.

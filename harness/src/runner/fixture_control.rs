@@ -4,7 +4,7 @@
 use super::{stop::Stop, wire::Wire};
 use crate::{
     measure::{Bracket, pwm::Trace},
-    rig::{Analyser, Fixture, Fixtures, Key, OperatorTasks, Tap, View},
+    rig::{Analyser, Fixture, Fixtures, Key, Monitor, OperatorTasks, Tap, View},
 };
 use std::{collections::BTreeSet, time::Duration};
 
@@ -64,6 +64,16 @@ impl<'a> FixtureControl<'a> {
 
     pub fn tap(&mut self) -> Option<&mut (dyn Tap + 'static)> {
         self.fixtures.tap.as_deref_mut()
+    }
+
+    pub fn monitor(&mut self) -> Option<&mut (dyn Monitor + 'static)> {
+        self.fixtures.monitor.as_deref_mut()
+    }
+
+    /// The firmware's crashes, resets and hangs since the last call, where a monitor sees them.
+    pub fn take_incidents(&mut self) -> Option<String> {
+        let incidents = self.monitor()?.take_incidents();
+        (!incidents.is_empty()).then(|| incidents.join(", then "))
     }
 
     pub fn analyser(&mut self) -> Option<&mut Analyser> {

@@ -99,6 +99,7 @@ impl Ledger {
 
     pub fn memory_record(&self) -> MemoryRecord {
         MemoryRecord {
+            eeprom: None,
             writes: self.guard.writes,
             left_at_default: self.guard.left_at_default.clone(),
             not_restored: self.guard.not_restored.clone(),

@@ -65,6 +65,7 @@ pub fn run(
     let session = Session::new(connection, dut, identity);
     let mut run = PlanRun { session, options, checks: FixtureChecks::default(), fatal: None };
     let opening = run.open(plan);
+    let early_incidents = run.session.fixtures().take_incidents();
     let mut reached_every_case = true;
     for case in &plan.cases {
         let record = run.record_without_running(case).unwrap_or_else(|| {
@@ -79,14 +80,18 @@ pub fn run(
     if let Some(failure) = run.close() {
         report(Progress::Finished(Box::new(failure)));
     }
+    if let Some(incidents) = early_incidents.or_else(|| run.session.fixtures().take_incidents()) {
+        report(Progress::Finished(Box::new(failure_outside_the_cases(incidents))));
+    }
 
+    let totals = run.session.fixtures().monitor().map(|monitor| monitor.totals()).unwrap_or_default();
     let ledger = run.session.channel().ledger();
     let write_ban = ledger.write_ban().map(|why| format!("nothing was written: {why}"));
     Ending {
         complete: reached_every_case && run.fatal.is_none() && !options.interrupt.is_raised(),
         errors: Vec::from_iter(run.fatal),
-        warnings: write_ban.into_iter().chain(ledger.journal_left_behind()).collect(),
-        memory: ledger.memory_record(),
+        warnings: write_ban.into_iter().chain(ledger.journal_left_behind()).chain(totals.warnings).collect(),
+        memory: MemoryRecord { eeprom: totals.wear, ..ledger.memory_record() },
         opening,
     }
 }
@@ -105,6 +110,16 @@ fn skipped(case: &PlannedCase, lack: &str, why: &str) -> CaseRecord {
 
 fn in_error(case: &PlannedCase, reason: String) -> CaseRecord {
     CaseRecord { verdict: Verdict::Error, reason: Some(reason), ..blank(case) }
+}
+
+/// For what befell the firmware while it booted, while the fixtures were tried, or while it was put back.
+fn failure_outside_the_cases(incidents: String) -> CaseRecord {
+    CaseRecord {
+        id: "run/the firmware does not crash, reset or hang outside the cases".into(),
+        verdict: Verdict::Fail,
+        reason: Some(incidents),
+        ..CaseRecord::default()
+    }
 }
 
 impl PlanRun<'_> {

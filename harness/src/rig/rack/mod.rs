@@ -2,10 +2,13 @@
 
 mod fixtures;
 mod module;
+mod occupant;
 mod place;
 mod watchers;
 
-use super::{Port, Slot};
+pub use occupant::{ImageFiles, ImageSlot, Occupant};
+
+use super::Port;
 use crate::{
     model::Catalog,
     source::{Flaw, Problem, Source},
@@ -22,11 +25,11 @@ struct RackFile {
     module: Vec<module::ModuleFile>,
 }
 
-pub fn read_rack(path: &Path, catalog: &Catalog) -> Result<Vec<Slot>, Problem> {
+pub fn read_rack(path: &Path, catalog: &Catalog) -> Result<Vec<Occupant>, Problem> {
     let source = Source::read(path)?;
     let file: RackFile = source.parse()?;
     let folder = path.parent().unwrap_or(Path::new(""));
-    let mut slots: Vec<Slot> = Vec::new();
+    let mut slots: Vec<Occupant> = Vec::new();
     for module in &file.module {
         let placed = |flaw: Flaw| flaw.at(module.name.span()).within(&source);
         let slot = module.resolve(folder, catalog).map_err(placed)?;
@@ -40,7 +43,11 @@ pub fn read_rack(path: &Path, catalog: &Catalog) -> Result<Vec<Slot>, Problem> {
 }
 
 /// Whether a slot can stand beside those before it.
-fn fits(slot: &Slot, earlier: &[Slot]) -> Result<(), Flaw> {
+fn fits(occupant: &Occupant, earlier: &[Occupant]) -> Result<(), Flaw> {
+    if earlier.iter().any(|other| other.name() == occupant.name()) {
+        return Err(Flaw::new("two modules have this name", "give each its own"));
+    }
+    let Some(slot) = occupant.hardware() else { return Ok(()) };
     let own = slot.pins();
     let port = slot.port.identity();
     let twice = |pin: u8| Flaw::new(format!("GPIO {pin} is used twice"), "give each fixture its own pin");
@@ -49,10 +56,7 @@ fn fits(slot: &Slot, earlier: &[Slot]) -> Result<(), Flaw> {
             return Err(twice(*pin));
         }
     }
-    for other in earlier {
-        if other.name == slot.name {
-            return Err(Flaw::new("two modules have this name", "give each its own"));
-        }
+    for other in earlier.iter().filter_map(Occupant::hardware) {
         if other.port.identity() == port {
             let cause = format!("{port} is already used by {}", other.name.as_deref().unwrap_or_default());
             return Err(Flaw::new(cause, "give each module its own port or address"));

@@ -2,6 +2,7 @@
 
 use super::{
     fixtures::{KeysFile, OutputsFile, SwitchFile, TapFile},
+    occupant::{ImageFiles, ImageSlot, Occupant},
     place::PlaceFile,
     watchers::{AnalyserFile, ScreenFile},
 };
@@ -9,7 +10,7 @@ use crate::{
     model::Catalog,
     rig::{AsFound, Bus, Fixture, Port, Slot, fixture::OperatorTasks, operator, wiring::Wiring},
     source::{At, Flaw},
-    units::{Baud, I2cAddress},
+    units::{Baud, I2cAddress, LinkKind},
 };
 use serde::Deserialize;
 use std::path::{Path, PathBuf};
@@ -21,6 +22,9 @@ pub struct ModuleFile {
     model: Option<At<String>>,
     serial: Option<SerialFile>,
     i2c: Option<I2cFile>,
+    image: Option<PathBuf>,
+    board: Option<PathBuf>,
+    wiring: Option<LinkKind>,
     #[serde(default)]
     as_found: AsFound,
     fans: Option<Vec<u8>>,
@@ -118,7 +122,39 @@ impl SerialFile {
 }
 
 impl ModuleFile {
-    pub fn resolve(&self, folder: &Path, catalog: &Catalog) -> Result<Slot, Flaw> {
+    pub fn resolve(&self, folder: &Path, catalog: &Catalog) -> Result<Occupant, Flaw> {
+        let model = self.model.as_ref().map(|name| catalog.named(name).map_err(|flaw| flaw.at(name.span())));
+        let model = model.transpose()?.map(|model| model.name.clone());
+        let files = match (&self.image, &self.board, self.wiring) {
+            (None, None, None) => return Ok(self.slot(folder, model)?.into()),
+            (Some(image), Some(board), wiring) => ImageFiles {
+                image: folder.join(image),
+                board: folder.join(board),
+                wiring: wiring.unwrap_or(LinkKind::Serial),
+            },
+            _ => return Err(Flaw::new("a firmware image needs both `image` and `board`", "name the two files")),
+        };
+        if self.has_hardware() {
+            let fix = "leave only `name`, `model`, `image`, `board` and `wiring`: the board file gives the rest";
+            return Err(Flaw::new("a firmware image has no port and no fixtures of the rack's", fix));
+        }
+        Ok(Occupant::Image(ImageSlot { name: self.name.value.clone(), model, files }))
+    }
+
+    fn has_hardware(&self) -> bool {
+        let AsFound { lock, address, baud } = self.as_found;
+        let switches = [&self.power, &self.jumper, &self.sensor_switch];
+        let given = [
+            self.serial.is_some() || self.i2c.is_some() || self.labgrid.is_some(),
+            lock.is_some() || address.is_some() || baud.is_some(),
+            self.keys.is_some() || switches.iter().any(|switch| switch.is_some()),
+            self.fans.is_some() || self.one_wire.is_some(),
+            self.outputs.is_some() || self.tap.is_some() || self.analyser.is_some() || self.screen.is_some(),
+        ];
+        given.contains(&true)
+    }
+
+    fn slot(&self, folder: &Path, model: Option<String>) -> Result<Slot, Flaw> {
         let mut slot = match (&self.serial, &self.i2c) {
             (Some(serial), None) => serial.slot()?,
             (None, Some(i2c)) => i2c.slot()?,
@@ -131,9 +167,7 @@ impl ModuleFile {
         };
         slot.name = Some(self.name.value.clone());
         slot.rack_folder = std::fs::canonicalize(folder.join(".")).unwrap_or_default();
-        if let Some(name) = &self.model {
-            slot.model = Some(catalog.named(name).map_err(|flaw| flaw.at(name.span()))?.name.clone());
-        }
+        slot.model = model;
         let switch = |file: &Option<SwitchFile>| file.as_ref().map(|file| file.switch(folder)).transpose();
         let asked = OperatorTasks {
             screen: self.screen.as_ref().is_some_and(ScreenFile::is_operator),

@@ -20,9 +20,6 @@ use std::{
     time::Duration,
 };
 
-/// Next to the factory address, and one bit away from it.
-const NEIGHBOURS: [u32; 8] = [0x29, 0x27, 0x2A, 0x2C, 0x20, 0x38, 0x08, 0x68];
-
 /// An emulated module and the rig around it, described but not yet running.
 #[derive(Clone, Debug)]
 pub struct Simulation {
@@ -65,8 +62,7 @@ impl Simulation {
                 equipment.fixtures.insert(Override);
             }
             if build.wiring == LinkKind::I2c {
-                equipment.fixtures.extend([BitBang, FreeGeneralCall]);
-                equipment.free_addresses.extend(NEIGHBOURS.into_iter().filter_map(I2cAddress::from_7bit));
+                equipment.take_a_bus_of_its_own();
             } else {
                 equipment.fixtures.insert(Tap);
             }
