@@ -143,7 +143,7 @@ impl DisplayFile {
             rs: pins.take(&self.rs, "the display's RS")?,
             e: pins.take(&self.e, "the display's E")?,
             rw: self.rw.as_ref().map(|rw| pins.take(rw, "the display's R/W")).transpose()?,
-            data: pins.take_each(&self.data, |place| format!("the display's D{}", 7 - width + place))?,
+            data: pins.take_each(&self.data, |place| format!("the display's D{}", 7 + place - width))?,
             settle_time: time_up_to(LONGEST_WAIT, self.settle_time.as_ref(), USUAL_SETTLE_TIME)?,
         })
     }

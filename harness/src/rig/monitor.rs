@@ -7,8 +7,11 @@ pub trait Monitor {
     /// The crashes, resets that nobody asked for, and hangs since the last call, in words.
     fn take_incidents(&mut self) -> Vec<String>;
 
-    /// Says where a firmware that answers nothing is stuck. None if an incident already says why.
-    fn describe_silence(&mut self) -> Option<String>;
+    /// Such as `running at PC 0x01A4 (main+0x12)`. None if the processor has stopped, or is off.
+    fn whereabouts(&mut self) -> Option<String>;
+
+    /// Adds a hang that was seen from outside, by this `sign`, unless an incident already explains it.
+    fn note_hang(&mut self, sign: &str);
 
     fn totals(&mut self) -> Totals;
 }

@@ -28,6 +28,8 @@ pub struct Outcome {
     pub stage: Stage,
     /// The rig's timing spoiled it, and another try may do better.
     pub was_late: bool,
+    /// The firmware's crashes, resets and hangs, where a monitor sees them.
+    pub incidents: Option<String>,
 }
 
 /// How far a case got.
@@ -238,11 +240,11 @@ impl CaseRun<'_, '_> {
             record.verdict = if doubt.is_some() { Verdict::Inconclusive } else { Verdict::Pass };
             record.reason = doubt;
         }
-        if let Some(incidents) = session.fixtures().take_incidents() {
-            blame_the_firmware(&mut record, &incidents);
-            return Outcome { record, fatal, stage, was_late: false };
+        let incidents = session.fixtures().take_incidents();
+        if let Some(incidents) = &incidents {
+            blame_the_firmware(&mut record, incidents);
         }
-        Outcome { record, fatal, stage, was_late }
+        Outcome { record, fatal, stage, was_late: was_late && incidents.is_none(), incidents }
     }
 }
 

@@ -89,14 +89,16 @@ impl Connection {
             .iter()
             .any(|event| matches!(&event.what, Happening::Rx(bytes) if bytes.0.iter().any(|byte| *byte != 0)));
         let Some(monitor) = &mut self.fixtures.monitor else { return Err(error) };
-        let mut causes = Vec::from_iter(if has_spoken { None } else { monitor.describe_silence() });
-        causes.extend(monitor.take_incidents());
-        if causes.is_empty() {
-            return Err(error);
-        }
-        let fix =
-            "mend the firmware, or check `clock` and `boot-time` in the board file, and the wiring that was chosen";
-        Err(RigError::new(format!("{}: {}", error.cause, causes.join(", then ")), fix))
+        let incidents = monitor.take_incidents();
+        let finding = match monitor.whereabouts() {
+            _ if !incidents.is_empty() => incidents.join(", then "),
+            Some(whereabouts) if !has_spoken => {
+                format!("the firmware has hung or does not listen there, {whereabouts}")
+            }
+            _ => return Err(error),
+        };
+        let fix = "mend the firmware, or check --wiring, and `clock` and `boot-time` in the board file";
+        Err(RigError::new(format!("{}: {finding}", error.cause), fix))
     }
 
     /// The module that has answered here, in this rig, as it was found.

@@ -39,6 +39,10 @@ enum Shown {
 pub struct FixtureChecks {
     shown: BTreeMap<FixtureUse, Shown>,
     transcript: Vec<Event>,
+    /// The first crash, reset or hang of the firmware during the trials.
+    incidents: Option<String>,
+    /// A simulated board's fixtures cannot be broken, so one that does nothing is held against the firmware.
+    are_simulated: bool,
 }
 
 /// The parts of the rig that the plan's verdicts will rest on.
@@ -68,6 +72,7 @@ pub fn planned_checks(plan: &Plan, dut: &Dut) -> Vec<PlannedCase> {
 impl FixtureChecks {
     /// Gives why the run cannot go on, if it cannot.
     pub fn run(&mut self, session: &mut Session<'_>, plan: &Plan, budget: Option<u64>) -> Result<(), String> {
+        self.are_simulated = session.fixtures().monitor().is_some();
         let mut needed = needed(plan);
         // A person needs no trial. Nor does an analyser, which knows only what it has seen written during the case.
         let operator = session.fixtures().operator();
@@ -131,7 +136,8 @@ impl FixtureChecks {
     }
 
     /// A trial's set-up is the module's part, and its steps are the fixture's.
-    fn judge(&mut self, Outcome { mut record, fatal, stage, .. }: Outcome) -> Result<Shown, String> {
+    fn judge(&mut self, Outcome { mut record, fatal, stage, incidents, .. }: Outcome) -> Result<Shown, String> {
+        self.incidents = self.incidents.take().or(incidents);
         self.transcript.append(&mut record.transcript);
         if let Some(fatal) = fatal {
             return Err(fatal);
@@ -173,6 +179,9 @@ impl FixtureChecks {
         let why = self.parts(fixture).find_map(|it| if let Shown::DoesNothing(why) = it { Some(why) } else { None })?;
         let error = || match fixture {
             Fixture::Power => why.clone(),
+            _ if self.are_simulated => {
+                format!("orbitest {why}; mend the firmware, or the pins that the board file gives for that")
+            }
             _ => format!("the fixture `{}` seems to do nothing: orbitest {why}; {}", fixture.name(), cure(fixture)),
         };
         (!self.has_a_working_part(fixture)).then(error)
@@ -181,6 +190,15 @@ impl FixtureChecks {
     /// The rig error that keeps this case from running.
     pub fn error_for(&self, case: &PlannedCase) -> Option<String> {
         case.cost.relies_on.iter().find_map(|part| self.why_dead(part.fixture()))
+    }
+
+    /// The verdict on a case that has such an error.
+    pub fn verdict_for_errors(&self) -> Verdict {
+        if self.are_simulated { Verdict::Fail } else { Verdict::Error }
+    }
+
+    pub fn take_incidents(&mut self) -> Option<String> {
+        self.incidents.take()
     }
 
     /// Why a pass of this case would show nothing.

@@ -30,7 +30,9 @@ mod wire;
 
 pub use connection::Connection;
 pub use fixture_checks::planned_checks;
-pub use identify::{Identity, identify};
+pub use identify::Identity;
+#[cfg(test)]
+pub use identify::identify;
 pub use journal::{Entry, Journals};
 pub use recover::{Applied, Search, Trust, apply_journal, find};
 #[cfg(test)]

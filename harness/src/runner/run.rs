@@ -65,7 +65,8 @@ pub fn run(
     let session = Session::new(connection, dut, identity);
     let mut run = PlanRun { session, options, checks: FixtureChecks::default(), fatal: None };
     let opening = run.open(plan);
-    let early_incidents = run.session.fixtures().take_incidents();
+    let after_the_trials = run.session.fixtures().take_incidents();
+    let early_incidents = run.checks.take_incidents().or(after_the_trials);
     let mut reached_every_case = true;
     for case in &plan.cases {
         let record = run.record_without_running(case).unwrap_or_else(|| {
@@ -179,7 +180,8 @@ impl PlanRun<'_> {
         if let Some(why) = self.session.channel().ledger().refuses(case) {
             return Some(skipped(case, SAFE_WRITES, &why));
         }
-        self.checks.error_for(case).map(|error| in_error(case, error))
+        let error = self.checks.error_for(case)?;
+        Some(CaseRecord { verdict: self.checks.verdict_for_errors(), ..in_error(case, error) })
     }
 
     /// The budget, if one more run of the case would go over it.

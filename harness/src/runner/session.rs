@@ -166,13 +166,14 @@ impl<'a> Session<'a> {
         if !self.fixtures.has_power_switch() {
             return Ok(false);
         }
-        let hang = self.fixtures.monitor().and_then(|monitor| monitor.describe_silence());
+        if let Some(monitor) = self.fixtures.monitor() {
+            monitor.note_hang("it has stopped answering");
+        }
         self.switch(Contact::Power, Position::Off)?;
         self.switch(Contact::Power, Position::On)?;
         let framing = self.channel.framing();
         framing.take_recovery_note();
-        let hang = hang.map(|hang| format!(" ({hang})")).unwrap_or_default();
-        framing.note_recovery(format!("it answered only after a power cycle{hang}"));
+        framing.note_recovery("it answered only after a power cycle".into());
         silence_means_no(self.channel.search())
     }
 

@@ -6,6 +6,7 @@ mod emulate;
 mod fixtures;
 mod golden;
 mod i2c;
+mod image;
 mod mutate;
 mod qualifying;
 mod rack;

@@ -20,7 +20,7 @@ $(BUILD):
 	mkdir -p $@
 
 $(BUILD)/%.c.o: %.c | $(BUILD)
-	avr-gcc $(UNO) -c -o $@ $<
+	avr-gcc $(UNO) -w -c -o $@ $<
 
 $(BUILD)/%.cpp.o: %.cpp | $(BUILD)
 	avr-g++ $(UNO) $(CXXFLAGS) -c -o $@ $<

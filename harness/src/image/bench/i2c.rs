@@ -4,7 +4,7 @@ use super::{Bench, nanoseconds, numbers};
 use crate::{
     image::simulator::Report,
     measure::Bracket,
-    rig::{Clock, I2cBus, Payload, Refusal, RigError, STANDARD_BIT, Transfer, Transferred},
+    rig::{Clock, I2cBus, Monitor, Payload, Refusal, RigError, STANDARD_BIT, Transfer, Transferred},
     units::{Time, ms},
 };
 use std::time::Duration;

@@ -46,15 +46,16 @@ impl Bench {
         let place = self.0.program.symbols.describe(address);
         self.0.incidents.borrow_mut().add(format!("firmware {what} at PC {place}: {how}"));
     }
+}
 
-    /// For a sign of a hang that was seen from outside.
-    pub(super) fn note_hang(&self, sign: &str) {
-        if let Some(hang) = self.hang(sign) {
-            self.0.incidents.borrow_mut().add(hang);
-        }
+impl Monitor for Bench {
+    fn take_incidents(&mut self) -> Vec<String> {
+        // A simulator that has failed gives its error again to whatever asks next.
+        let _ = self.catch_up();
+        self.0.incidents.take().0
     }
 
-    fn hang(&self, sign: &str) -> Option<String> {
+    fn whereabouts(&mut self) -> Option<String> {
         for _ in 0..LOOKS {
             self.0.now.set(self.now() + TIME_BETWEEN_LOOKS);
             self.request("place", []);
@@ -65,21 +66,15 @@ impl Bench {
         }));
         places.sort();
         let (address, activity) = places.get(places.len() / 2)?;
-        Some(format!("firmware hang, {activity} at PC {}: {sign}", self.0.program.symbols.describe(*address)))
-    }
-}
-
-impl Monitor for Bench {
-    fn take_incidents(&mut self) -> Vec<String> {
-        // A simulator that has failed gives its error again to whatever asks next.
-        let _ = self.catch_up();
-        self.0.incidents.take().0
+        Some(format!("{activity} at PC {}", self.0.program.symbols.describe(*address)))
     }
 
-    fn describe_silence(&mut self) -> Option<String> {
-        let _ = self.catch_up();
-        let is_explained = !self.0.incidents.borrow().0.is_empty();
-        if is_explained { None } else { self.hang("it answers nothing") }
+    fn note_hang(&mut self, sign: &str) {
+        let Some(whereabouts) = self.whereabouts() else { return };
+        let mut incidents = self.0.incidents.borrow_mut();
+        if incidents.0.is_empty() {
+            incidents.add(format!("firmware hang, {whereabouts}: {sign}"));
+        }
     }
 
     fn totals(&mut self) -> Totals {

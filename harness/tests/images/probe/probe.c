@@ -5,6 +5,7 @@
 #include <avr/io.h>
 #include <avr/sleep.h>
 #include <avr/wdt.h>
+#include <stdbool.h>
 #include <util/delay.h>
 
 #define NAMED __attribute__((noinline, noclone))
@@ -12,6 +13,7 @@
 static uint8_t EEMEM stored[2] = {0x5A, 0x00};
 static volatile uint8_t interrupts;
 static volatile uint16_t stamps[2];
+static bool is_key_down;
 
 static uint8_t receive(void) {
   loop_until_bit_is_set(UCSR0A, RXC0);
@@ -129,14 +131,13 @@ static void overrun_the_receiver(void) {
 // Sends how often the contact was seen to move.
 static void count_key_edges(void) {
   stop_the_timers();
-  PORTA = _BV(PA1);
-  DDRA = _BV(PA0);
   PCMSK0 = _BV(PCINT1);
   PCICR = _BV(PCIE0);
   sei();
   _delay_ms(20);
   cli();
   PCICR = PCMSK0 = 0;
+  is_key_down = true;
   send(interrupts);
 }
 
@@ -206,9 +207,26 @@ static void hold_the_bus(void) {
   TWCR = _BV(TWEN) | _BV(TWEA);
 }
 
+static void set_output(uint8_t level) {
+  receive();
+  TCCR1A = 0;
+  DDRD |= _BV(PD5);
+  PORTD = level << PD5;
+}
+
+// orbitest tries a key before it trusts one.
+static void report_the_key(void) {
+  if (bit_is_clear(PINA, PA1) == is_key_down) return;
+  is_key_down = !is_key_down;
+  _delay_ms(5);
+  if (is_key_down) send('A');
+}
+
 static void run_command(uint8_t code) {
   if (code == 0x36) send(0x01);
   if (code == 0x37) send(0x09);
+  if (code == 0x56) set_output(0);
+  if (code == 0x57) set_output(1);
   if (code == 0x93) receive();
 }
 
@@ -216,9 +234,12 @@ int main(void) {
   MCUSR = 0;
   wdt_disable();
   hold_the_bus();
+  PORTA = _BV(PA1);
+  DDRA = _BV(PA0);
   UBRR0 = F_CPU / 16 / 19200 - 1;
   UCSR0B = _BV(RXEN0) | _BV(TXEN0);
   for (;;) {
+    while (bit_is_clear(UCSR0A, RXC0)) report_the_key();
     switch (receive()) {
       case 0xFE: run_command(receive()); break;
       case 'a': time_each_mode(); break;
