@@ -5,6 +5,8 @@ cd "$(dirname "$0")/.."
 source ci/lib.sh
 project=$PWD
 use_scratch
+make --silent -C firmware BUILD="$scratch/firmware"
+cp firmware/board.toml "$scratch/firmware"
 
 # check NAME SOURCE...
 check() {
@@ -17,6 +19,9 @@ check() {
     cd "$scratch/empty"
     PATH=$scratch/$1/bin:$PATH
     orbitest run --sim --strict >run.log || fail "installed from $1: $(tail -20 run.log)"
+    # With a cache of its own, it has to build the simulator from the source that it carries.
+    XDG_CACHE_HOME=$PWD/cache orbitest run identity --image ../firmware/firmware.elf --board ../firmware/board.toml >run.log ||
+      fail "installed from $1, on an image: $(tail -20 run.log)"
     orbitest man man
     grep -q -- 'strict' man/orbitest-run.1 || fail "the man page lacks an option"
     bash -c "$(orbitest completions bash); complete -p orbitest" >/dev/null || fail "bash did not take the completions"

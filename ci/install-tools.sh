@@ -9,6 +9,9 @@ missing=()
 for package in gcc shellcheck cppcheck jq sigrok-cli socat; do
   command -v "$package" >/dev/null || missing+=("$package")
 done
+for package in make patch procps gcc-avr avr-libc binutils-avr libsimavr-dev arduino-core-avr; do
+  dpkg-query --showformat '${Status}' --show "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
+done
 command -v aarch64-linux-gnu-gcc >/dev/null || missing+=(gcc-aarch64-linux-gnu libc6-dev-arm64-cross)
 [ -x /usr/sbin/ip ] || command -v ip >/dev/null || missing+=(iproute2)
 /usr/bin/python3 -m junitparser --version >/dev/null 2>&1 || missing+=(python3-junitparser)

@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# What queries.sh and scale.sh share. Each takes a release build, and prints a figure and its target on each line.
+# What queries.sh, scale.sh and image.sh share. Each takes a release build, and prints a figure and its target on each line.
 
 # shellcheck disable=SC2034
 orbitest=$(realpath "$1")

@@ -24,7 +24,7 @@ Version: $version
 Architecture: arm64
 Maintainer: The orbitest project
 Depends: libc6 (>= $libc), libgcc-s1
-Suggests: sigrok-cli
+Suggests: sigrok-cli, gcc, libc6-dev, libsimavr-dev
 Section: electronics
 Priority: optional
 Description: conformance and timing harness for Matrix Orbital character displays

@@ -126,7 +126,8 @@ static void write_byte(bool is_data, uint8_t value) {
     if (lost_writes++ == 0) first_lost_at = avr->pc;
   } else if (is_data) {
     *current_byte() = value;
-    if (display.shifts_on_write && !display.is_in_glyphs) display.shift = moved(display.shift, CELLS, display.counts_up);
+    bool shifts = display.shifts_on_write && !display.is_in_glyphs;
+    if (shifts) display.shift = moved(display.shift, CELLS, display.counts_up);
     move_cursor(display.counts_up);
     become_busy(SHORT_NANOSECONDS);
   } else {

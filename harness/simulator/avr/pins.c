@@ -65,7 +65,8 @@ static void update(cycles when) {
 
   pin_set under_load_before = high_under_load;
   high_under_load = sources & ~low;
-  if ((under_load_before ^ high_under_load) & watched) tell_edges((under_load_before ^ high_under_load) & watched, when);
+  pin_set edges = (under_load_before ^ high_under_load) & watched;
+  if (edges) tell_edges(edges, when);
 
   pin_set before = high;
   high = with_all_joined(sources | own_pull_ups) & ~low;

@@ -1,4 +1,4 @@
-// What the parts of the simulator offer each other. README.md beside this folder has the protocol.
+// What the parts of the simulator offer each other. ../README.md has the protocol.
 //
 // simavr executes the instructions. The ports, timers, interrupts, first UART, TWI and EEPROM are modelled here from
 // the data sheets, because simavr's own differ from the chip in ways that would change a verdict.
@@ -27,7 +27,7 @@ enum level { LOW, HIGH, UNDRIVEN };
 
 // Adds to the next answer.
 void tell(const char *format, ...) __attribute__((format(printf, 1, 2)));
-_Noreturn void give_up(const char *cause);
+void give_up(const char *cause) __attribute__((noreturn));
 
 // chip.c
 

@@ -63,7 +63,7 @@ impl Core {
                 source: &AVR_SOURCE,
                 // The static library runs faster, and an upgrade cannot change it under a cached program.
                 libraries: &["-l:libsimavr.a", "-lsimavr"],
-                install: "--image needs a C compiler and simavr: on Debian, `sudo apt install gcc libc6-dev libsimavr-dev`",
+                install: "install a C compiler and simavr; on Debian: sudo apt install gcc libc6-dev libsimavr-dev",
             },
         }
     }

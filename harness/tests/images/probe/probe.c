@@ -128,16 +128,16 @@ static void overrun_the_receiver(void) {
   }
 }
 
-// Sends how often the contact was seen to move.
-static void count_key_edges(void) {
+static void start_counting_key_edges(void) {
   stop_the_timers();
   PCMSK0 = _BV(PCINT1);
   PCICR = _BV(PCIE0);
   sei();
-  _delay_ms(20);
+}
+
+static void send_the_count(void) {
   cli();
   PCICR = PCMSK0 = 0;
-  is_key_down = true;
   send(interrupts);
 }
 
@@ -249,10 +249,11 @@ int main(void) {
       case 'e': use_the_eeprom(); break;
       case 'f': toggle_one_pin(); break;
       case 'g': overrun_the_receiver(); break;
-      case 'h': count_key_edges(); break;
+      case 'h': start_counting_key_edges(); break;
       case 'i': start_pwm(); break;
       case 'j': send(next_reading()); break;
       case 'k': feed_the_watchdog(); break;
+      case 'l': send_the_count(); break;
       case 'A': starve_the_watchdog(); break;
       case 'B': call_address(0); break;
       case 'C': call_address(0x1800); break;
