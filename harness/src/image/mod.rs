@@ -56,9 +56,9 @@ impl Image {
         self.board.clock
     }
 
-    /// For people: `firmware.elf on a simulated atmega328p`.
+    /// For people: `firmware.elf (simulated atmega328p)`.
     pub fn port(&self) -> String {
-        format!("{} on a simulated {}", self.name, self.processor())
+        format!("{} (simulated {})", self.name, self.processor())
     }
 
     pub fn equipment(&self) -> Equipment {
