@@ -1,5 +1,8 @@
 //! `orbitest doctor`
 
+mod bus_pace;
+mod priority;
+
 use super::{
     exit::{Exit, Failure},
     target::TargetArgs,
@@ -152,6 +155,8 @@ impl Checkup {
             }
         };
 
+        bus_pace::check(self, &mut connection);
+
         let dut = connection.dut(&identity, permits);
         let suite = Suite::parse(Source::new("doctor.toml", include_str!("doctor.toml").to_owned()))?;
         let plan = Plan::new(&[Arc::new(suite)], &dut)?;
@@ -173,8 +178,7 @@ impl Checkup {
         if clock.set_urgent(true) {
             self.good("real-time priority is permitted");
         } else if !target.is_emulated() {
-            let fix = "add `USER - rtprio 1` to /etc/security/limits.conf, with your user name, and log in again";
-            self.note(RigError::new("real-time priority is not permitted, so more trials will run late", fix));
+            self.note(priority::refused());
         }
         let lateness = Vec::from_iter((0..WAITS).map(|_| {
             let due = clock.now() + TRIED_WAIT;

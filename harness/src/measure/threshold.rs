@@ -7,6 +7,8 @@ const PILOT_TRIALS: usize = 12;
 /// The slack is set to keep at least this share of trials.
 const SHARE_KEPT: f64 = 0.4;
 const ATTEMPTS_PER_TRIAL: usize = 6;
+/// A rig that was steady during the pilot may still drift by this much.
+const DRIFT: Duration = Duration::from_micros(10);
 
 #[derive(Clone, Copy, Debug)]
 pub struct Trial {
@@ -49,6 +51,7 @@ pub enum Sufficiency {
     Enough(Level),
     /// Errors, at delays that were all at least as long.
     NotEnough(Level),
+    /// The trials that aimed short, or those at the delay itself if the rig adds too much to aim short.
     Unclear(Level),
 }
 
@@ -88,8 +91,16 @@ impl<E, F: FnMut(Duration) -> Result<Trial, E>> Prober<F> {
     pub fn calibrated(mut try_at: F, usual: Duration, floor: Duration) -> Result<Self, E> {
         let overshoot = |_| Ok(try_at(usual)?.achieved.latest.saturating_sub(usual).as_secs_f64());
         let overshoots = (0..PILOT_TRIALS).map(overshoot).collect::<Result<Vec<_>, E>>()?;
-        let slack = Duration::from_secs_f64(1.25 * quantile(overshoots, SHARE_KEPT)) + floor / 4;
-        Ok(Self { try_at, slack: slack.min(usual / 2), floor })
+        let [least, common] =
+            [0.0, SHARE_KEPT].map(|share| Duration::from_secs_f64(quantile(overshoots.iter().copied(), share)));
+        let slack = common + (common / 4).min(common.saturating_sub(least) + DRIFT) + floor / 4;
+        // What a slow bus adds to every delay is no lateness, and no retake would be free of it.
+        Ok(Self { try_at, slack: slack.min(least + usual / 2), floor })
+    }
+
+    /// The most that the rig adds to a delay in a trial that is kept.
+    pub fn slack(&self) -> Duration {
+        self.slack
     }
 
     /// A trial that ran long and worked says nothing about the delay that was meant. One that failed always counts.
@@ -117,15 +128,16 @@ impl<E, F: FnMut(Duration) -> Result<Trial, E>> Prober<F> {
 
     /// Every delay runs a little long, so the first trials aim short. Only those can show that it is enough.
     pub fn check(&mut self, documented: Duration, trials: usize) -> Result<Sufficiency, E> {
-        let below = self.level(documented - self.slack, trials)?;
-        if below.is_clean() {
+        let short_aim = documented.checked_sub(self.slack).filter(|aim| *aim >= self.floor);
+        let below = short_aim.map(|aim| self.level(aim, trials)).transpose()?;
+        if let Some(below) = below.filter(Level::is_clean) {
             return Ok(Sufficiency::Enough(below));
         }
         let above = self.level(documented, trials)?;
         Ok(if above.errors > 0 && above.failed_at >= documented {
             Sufficiency::NotEnough(above)
         } else {
-            Sufficiency::Unclear(below)
+            Sufficiency::Unclear(below.unwrap_or(above))
         })
     }
 

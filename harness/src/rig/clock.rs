@@ -13,6 +13,12 @@ pub trait Clock {
         self.wait_until(self.now() + length);
     }
 
+    /// Waits until `time`, and gives the first reading of the clock that is no earlier.
+    fn now_at(&self, time: Duration) -> Duration {
+        self.wait_until(time);
+        self.now()
+    }
+
     fn is_real(&self) -> bool {
         false
     }
@@ -42,11 +48,18 @@ impl Clock for SystemClock {
     }
 
     fn wait_until(&self, time: Duration) {
-        if let Some(sleep) = time.checked_sub(self.now() + SPIN) {
-            std::thread::sleep(sleep);
-        }
-        while self.now() < time {
-            std::hint::spin_loop();
+        self.now_at(time);
+    }
+
+    fn now_at(&self, time: Duration) -> Duration {
+        loop {
+            let now = self.now();
+            if now >= time {
+                return now;
+            }
+            if let Some(sleep) = time.checked_sub(now + SPIN) {
+                std::thread::sleep(sleep);
+            }
         }
     }
 

@@ -1,21 +1,28 @@
-//! The Pi's GPIO pins, through rppal: the bit-banged bus, switches, and inputs that time edges.
+//! The Pi's GPIO pins. The bit-banged bus and the switches are worked through rppal's registers.
 
-use super::{BusLine, Clock, Drive, Key, Keys, OutputProbe, Pins, RigError, Switch, Tap, fixture::AtRest};
-use crate::{interrupt::ExitHook, measure::pwm::Trace, units::us};
-use rppal::gpio::{Bias, Error, Event, Gpio, InputPin, IoPin, Mode, OutputPin, Pin, Trigger};
-use rustix::time::{ClockId, clock_gettime};
+mod chip;
+mod edges;
+
+pub use edges::EdgeInput;
+
+use super::{BusLine, Drive, Key, Keys, Pins, RigError, Switch, fixture::AtRest};
+use crate::interrupt::ExitHook;
+use chip::Chip;
+use rppal::gpio::{Bias, Error, Gpio, IoPin, Mode, OutputPin, Pin};
 use std::{
     collections::BTreeMap,
-    rc::Rc,
+    io,
     sync::{Arc, Mutex, PoisonError},
-    time::Duration,
 };
 
-/// The kernel stamps an edge in its interrupt handler, which starts a few microseconds late and seldom more.
-const EDGE_RESOLUTION: Duration = us(10);
 const LAST_HEADER_PIN: u8 = 27;
-const MAX_EDGES: usize = 100_000;
-const WATCH_ATTEMPTS: usize = 3;
+
+fn no_permission(path: &str) -> RigError {
+    RigError::new(
+        format!("no permission to open {path}"),
+        "join the group that owns it (`sudo usermod -aG gpio $USER`), then log in again",
+    )
+}
 
 fn explain(number: u8, error: Error) -> RigError {
     match error {
@@ -23,14 +30,14 @@ fn explain(number: u8, error: Error) -> RigError {
             format!("GPIO {number} is asked for, and this is not a Raspberry Pi"),
             "run on the Pi that holds the module",
         ),
-        Error::PermissionDenied(path) => RigError::new(
-            format!("no permission to open {path}"),
-            "join the group that owns it (`sudo usermod -aG gpio $USER`), then log in again",
-        ),
+        Error::PermissionDenied(path) => no_permission(&path),
+        // This is how rppal reports it on a Pi 5.
+        Error::Io(error) if error.kind() == io::ErrorKind::PermissionDenied => no_permission("/dev/gpiomem0"),
         other => RigError::new(format!("cannot use GPIO {number}: {other}"), "see what holds it with `gpioinfo`"),
     }
 }
 
+/// Every use of a pin starts here. A pin that is refused has not been touched.
 fn take(number: u8) -> Result<Pin, RigError> {
     // rppal would give the higher ones, which drive parts of the Pi itself.
     if number > LAST_HEADER_PIN {
@@ -46,6 +53,8 @@ fn take(number: u8) -> Result<Pin, RigError> {
             "use a free pin, or turn that device off in config.txt",
         ));
     }
+    // A pin that a driver or another process holds is a plain input or output in the registers.
+    Chip::open()?.check_free(number)?;
     Ok(pin)
 }
 
@@ -82,33 +91,28 @@ impl<T> Drop for Held<T> {
     }
 }
 
-/// Each array is in the order of [`BusLine`].
 pub struct BusPins {
+    /// In the order of [`BusLine`].
     pins: [Held<IoPin>; 2],
-    drives: [Drive; 2],
 }
 
 impl BusPins {
     pub fn open(sda: u8, scl: u8) -> Result<Self, RigError> {
         // The Pi has no open-drain mode. With its output latched low, a pin pulls as an output and lets go as an input.
-        let open_drain = |number| {
-            let mut pin = take(number)?.into_io(Mode::Input);
+        let open_drain = |pin: Pin| {
+            let mut pin = pin.into_io(Mode::Input);
             pin.set_bias(Bias::Off);
             pin.set_low();
-            Ok::<_, RigError>(Held::new(pin, |pin| pin.set_mode(Mode::Input)))
+            Held::new(pin, |pin| pin.set_mode(Mode::Input))
         };
-        Ok(Self { pins: [open_drain(sda)?, open_drain(scl)?], drives: [Drive::Released; 2] })
+        Ok(Self { pins: [take(sda)?, take(scl)?].map(open_drain) })
     }
 }
 
 impl Pins for BusPins {
     fn drive(&mut self, line: BusLine, drive: Drive) {
-        // A change of mode reads a register, which on a Pi 5 is a round trip over PCIe.
-        if self.drives[line as usize] != drive {
-            self.drives[line as usize] = drive;
-            let mode = if drive == Drive::Low { Mode::Output } else { Mode::Input };
-            self.pins[line as usize].with(|pin| pin.set_mode(mode));
-        }
+        let mode = if drive == Drive::Low { Mode::Output } else { Mode::Input };
+        self.pins[line as usize].with(|pin| pin.set_mode(mode));
     }
 
     fn is_high(&mut self, line: BusLine) -> bool {
@@ -152,120 +156,5 @@ impl<S: Switch> Keys for BTreeMap<Key, S> {
         self.get_mut(&key)
             .ok_or_else(|| RigError::new(format!("{key} is not wired"), "add it to the rack file"))?
             .set(closed)
-    }
-}
-
-/// An input whose edges the kernel stamps and queues.
-pub struct EdgeInput {
-    pin: Held<InputPin>,
-    number: u8,
-    /// A level shifter or an optocoupler turns the signal over.
-    inverted: bool,
-    clock: Rc<dyn Clock>,
-    /// The kernel's monotonic time at the rig clock's zero.
-    epoch: Duration,
-}
-
-impl EdgeInput {
-    pub fn open(number: u8, inverted: bool, clock: Rc<dyn Clock>) -> Result<Self, RigError> {
-        let reading = || {
-            let before = clock.now();
-            let kernel = clock_gettime(ClockId::Monotonic);
-            let after = clock.now();
-            (after - before, Duration::try_from(kernel).unwrap_or_default().saturating_sub((before + after) / 2))
-        };
-        // The tightest of a few readings is one that nothing interrupted.
-        let (_, epoch) = std::iter::repeat_with(reading).take(8).min().unwrap_or_default();
-        // Dropping a pin leaves its line requested for as long as any other pin is open.
-        let pin = Held::new(take(number)?.into_input(), |pin| drop(pin.clear_interrupt()));
-        Ok(Self { pin, number, inverted, clock, epoch })
-    }
-
-    fn with<R: Default>(&self, act: impl FnOnce(&mut InputPin) -> Result<R, Error>) -> Result<R, RigError> {
-        self.pin
-            .with(|pin| Some(act(pin)))
-            .transpose()
-            .map(Option::unwrap_or_default)
-            .map_err(|error| explain(self.number, error))
-    }
-
-    /// Starts with an empty queue. This form of the call returns only once the line is armed.
-    fn listen_for(&self, trigger: Trigger) -> Result<(), RigError> {
-        self.with(|pin| pin.clear_interrupt().and_then(|()| pin.set_interrupt(trigger, None)))
-    }
-
-    fn next_event(&self, timeout: Duration) -> Result<Option<Event>, RigError> {
-        let clear_queue = false;
-        self.with(|pin| match pin.poll_interrupt(clear_queue, Some(timeout)) {
-            Err(Error::Io(error)) if error.kind() == std::io::ErrorKind::Interrupted => Ok(None),
-            polled => polled,
-        })
-    }
-
-    fn events_until(&self, end: Duration) -> Result<Vec<Event>, RigError> {
-        let mut events = Vec::new();
-        while events.len() < MAX_EDGES {
-            // Short waits, so that the pin is never locked for long against a second signal.
-            let left = end.saturating_sub(self.clock.now());
-            match self.next_event(left.min(us(20_000)))? {
-                Some(event) if event.timestamp.saturating_sub(self.epoch) > end => break,
-                Some(event) => events.push(event),
-                None if left.is_zero() => break,
-                None => {}
-            }
-        }
-        Ok(events)
-    }
-
-    fn times(&self, events: &[Event]) -> Vec<Duration> {
-        events.iter().map(|event| event.timestamp.saturating_sub(self.epoch)).collect()
-    }
-
-    fn watch_once(&self, window: Duration) -> Result<Trace, RigError> {
-        self.listen_for(Trigger::Both)?;
-        let is_high = self.with(|pin| Ok(pin.is_high()))?;
-        let events = self.events_until(self.clock.now() + window)?;
-        // Left armed, a fast output would keep the kernel busy, and wake every wait on another pin.
-        self.with(InputPin::clear_interrupt)?;
-        Ok(Trace {
-            starts_high: events.first().map_or(is_high, |it| it.trigger == Trigger::FallingEdge) != self.inverted,
-            edges: self.times(&events),
-            // Fast edges are lost or mislabelled with no gap in their numbers, and then two in a row look alike.
-            is_garbled: events.windows(2).any(|pair| pair[0].trigger == pair[1].trigger),
-            // A stamp is never early, and only differences between stamps are used.
-            resolution: EDGE_RESOLUTION / 2,
-        })
-    }
-
-    fn watch(&self, window: Duration) -> Result<Trace, RigError> {
-        for _ in 1..WATCH_ATTEMPTS {
-            let trace = self.watch_once(window)?;
-            if !trace.is_garbled {
-                return Ok(trace);
-            }
-        }
-        self.watch_once(window)
-    }
-}
-
-impl OutputProbe for BTreeMap<u8, EdgeInput> {
-    fn watch(&mut self, output: u8, window: Duration) -> Result<Trace, RigError> {
-        self.get(&output)
-            .ok_or_else(|| RigError::new(format!("output {output} is not wired"), "add it to the rack file"))?
-            .watch(window)
-    }
-}
-
-impl Tap for EdgeInput {
-    fn arm(&mut self) -> Result<(), RigError> {
-        self.listen_for(if self.inverted { Trigger::RisingEdge } else { Trigger::FallingEdge })
-    }
-
-    fn falls(&mut self) -> Result<Vec<Duration>, RigError> {
-        Ok(self.times(&self.events_until(self.clock.now())?))
-    }
-
-    fn resolution(&self) -> Duration {
-        EDGE_RESOLUTION
     }
 }

@@ -66,12 +66,29 @@ pub struct Transferred {
     pub gaps: Vec<Bracket>,
     /// The longest that the module held the clock low.
     pub stretch: Duration,
+    /// All the time that it did so.
+    pub total_stretch: Duration,
     /// The time that one bit took in each byte, on average and without stretching.
     pub bit_times: Vec<Duration>,
     /// The module kept SDA low after the transaction, until it was clocked free.
     pub held_the_bus: bool,
     /// Each change of level that it read, if it was asked to note them.
     pub edges: Vec<(Duration, BusLine, bool)>,
+}
+
+/// How fast a kernel adapter really is.
+#[derive(Clone, Copy, Debug)]
+pub struct Pace {
+    /// The time of one bit, with its share of any stretching.
+    pub bit: Duration,
+    /// What each transaction takes beside its bits.
+    pub overhead: Duration,
+}
+
+impl Pace {
+    pub fn hertz(self) -> f64 {
+        1.0 / self.bit.as_secs_f64()
+    }
 }
 
 /// A time-out or a bus fault is an `Err`, and then nobody knows what was delivered.
@@ -82,17 +99,19 @@ pub trait I2cBus {
     fn note_edges(&mut self) -> bool {
         false
     }
+
+    /// What is wrong with a kernel adapter that has this pace, and how to mend it.
+    fn advice_on(&self, _pace: Pace) -> Vec<RigError> {
+        Vec::new()
+    }
 }
 
 impl Transferred {
     /// How much longer than at 100 kHz a transaction of one byte took, by no doing of the module's.
     pub fn slowness(&self) -> Duration {
         const BITS: u32 = 20;
-        let took = match self.bit_times.is_empty() {
-            true => self.stop.earliest.saturating_sub(self.start.earliest),
-            false => self.bit_times.iter().sum::<Duration>() * BITS / self.bit_times.len() as u32,
-        };
-        took.saturating_sub(STANDARD_BIT * BITS)
+        let took = self.stop.earliest.saturating_sub(self.start.earliest);
+        took.saturating_sub(self.total_stretch + STANDARD_BIT * BITS)
     }
 
     /// For a master that sees only a call and its return. `on_the_wire` is the least that the bits can have taken.

@@ -1,6 +1,8 @@
 //! The kernel's I²C adapters, through rppal.
 
-use super::{Clock, I2cBus, Payload, Refusal, RigError, Transfer, Transferred};
+mod pace;
+
+use super::{Clock, I2cBus, Pace, Payload, Refusal, RigError, Transfer, Transferred};
 use crate::measure::Bracket;
 use rppal::i2c::{Error, I2c};
 use rustix::{fs::FlockOperation, io::Errno};
@@ -14,6 +16,7 @@ use std::{
 
 const SYSFS: &str = "/sys/bus/i2c/devices";
 const TRANSACTION_TIMEOUT_MS: u32 = 1000;
+const USE_BIT_BANG: &str = "wire the module to two free pins, and give `sda` and `scl` in a rack file";
 
 /// The drivers disagree about which errno means what.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,14 +120,9 @@ impl KernelI2c {
     }
 
     pub fn advice(&self) -> Vec<RigError> {
-        let bit_bang = "wire the module to two free pins, and give `sda` and `scl` in a rack file";
         let notes = [
-            (true, "a kernel adapter cannot pause inside a transaction, or say which byte was refused", bit_bang),
-            (
-                self.adapter == Adapter::Bcm2835,
-                "i2c-bcm2835 mishandles clock stretching, and its rate follows the core clock",
-                bit_bang,
-            ),
+            (true, "a kernel adapter cannot pause inside a transaction, or say which byte was refused", USE_BIT_BANG),
+            (self.adapter == Adapter::Bcm2835, "i2c-bcm2835 mishandles clock stretching", USE_BIT_BANG),
             (
                 self.adapter == Adapter::Other,
                 "the adapter is not one whose errors orbitest knows",
@@ -196,5 +194,9 @@ impl I2cBus for KernelI2c {
         let on_the_wire =
             self.nominal_hertz.map_or(Duration::ZERO, |hertz| Duration::from_secs(9 * (length as u64 + 1)) / hertz);
         Ok(Transferred::between(Bracket { earliest, latest: self.clock.now() }, on_the_wire, outcome))
+    }
+
+    fn advice_on(&self, pace: Pace) -> Vec<RigError> {
+        pace::advice(self.adapter, self.nominal_hertz, pace)
     }
 }

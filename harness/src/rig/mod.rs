@@ -25,7 +25,7 @@ pub use bit_bang::{BitBang, BusLine, Drive, Pins};
 pub use clock::{Clock, SystemClock};
 pub use equipment::{AsFound, Equipment, Fixture};
 pub use fixture::{Camera, Cursor, Fixtures, Key, Keys, Light, OperatorTasks, OutputProbe, Power, Switch, Tap, View};
-pub use i2c::{I2cBus, Payload, Refusal, STANDARD_BIT, Transfer, Transferred};
+pub use i2c::{I2cBus, Pace, Payload, Refusal, STANDARD_BIT, Transfer, Transferred};
 pub use monitor::{Monitor, Totals, Wear};
 pub use rack::{ImageFiles, ImageSlot, Occupant, read_rack};
 pub use serial::SerialLine;

@@ -163,12 +163,10 @@ impl Slot {
 
     /// A name for each thing that it may have in common with another slot.
     pub fn shares(&self) -> Vec<String> {
-        let Wiring { operator, place, outputs, tap, .. } = &self.wiring;
+        let Wiring { operator, place, .. } = &self.wiring;
         let others = [
             if let Port::I2c { bus, .. } = &self.port { Some(bus.to_string()) } else { None },
             (operator.screen || operator.outputs).then(|| "the operator".into()),
-            // rppal has one queue of edges for the process, and a wait for one pin drops those of the others.
-            (tap.is_some() || !outputs.is_empty()).then(|| "GPIO edges".into()),
             place.as_ref().map(|place| place.identity()),
         ];
         let pins = self.pins().into_iter().map(|(pin, _)| format!("GPIO {pin}"));

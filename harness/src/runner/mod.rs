@@ -2,6 +2,7 @@
 //!
 //! docs/architecture.md says which of these types owns what.
 
+mod bus_pace;
 mod case;
 mod case_log;
 mod channel;
@@ -28,6 +29,7 @@ mod stop;
 mod stored_data;
 mod wire;
 
+pub use bus_pace::measure_pace;
 pub use connection::Connection;
 pub use fixture_checks::planned_checks;
 pub use identify::Identity;

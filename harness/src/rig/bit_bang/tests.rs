@@ -4,7 +4,7 @@ use super::*;
 use crate::{
     emulator::front::{Bench, Simulation},
     testing::{assuming, lk204},
-    units::LinkKind,
+    units::{LinkKind, ms, us},
 };
 
 const GAP: Duration = us(625);
@@ -70,13 +70,11 @@ fn it_frees_a_bus_that_another_master_left_at_any_bit_of_a_read() {
         let mut bench = bench(&[]);
         master(bench.clone(), &bench)(0x28, Payload::Write(&[0xFE, 0xA0, 0x00, 0xFE, 0x36]), GAP).unwrap();
         bench.wait(ms(5));
-        let mut first = BitBang { period: us(10), ..BitBang::new(bench.clone(), Rc::new(bench.clone()), 100_000) };
-        for line in [BusLine::Sda, BusLine::Scl] {
-            bench.drive(line, Drive::Low);
-        }
+        let mut first = Lines::new(bench.clone(), Rc::new(bench.clone()), 100_000);
+        first.start();
         for index in 0..abandoned_after {
             let is_high = index >= 8 || 0x51 << index & 0x80 != 0;
-            first.bit(if is_high { Drive::Released } else { Drive::Low }, Duration::ZERO).unwrap();
+            first.pulse(if is_high { Drive::Released } else { Drive::Low }, Duration::ZERO).unwrap();
         }
         bench.wait(us(10));
         for line in [BusLine::Sda, BusLine::Scl] {

@@ -6,13 +6,13 @@ use super::{
 };
 use crate::{
     measure::{
-        Bracket, Curve, Interval, Limit, Measurement, Point,
+        Bracket, Curve, Interval, Judgement, Limit, Measurement, Point,
         stats::error_rate,
         sustained::{self, Endurance},
         threshold::{Level, Prober, Sufficiency},
     },
     model::Model,
-    runner::{case_log::CaseLog, stop::Stop},
+    runner::{bus_pace::measure_pace, case_log::CaseLog, stop::Stop},
     suite::Delay,
     units::{Time, count, us},
 };
@@ -55,7 +55,9 @@ pub fn check_delay(
     at: Duration,
     trials: usize,
 ) -> Result<(), Stop> {
-    let sufficiency = Prober::calibrated(|gap| short_trial(rig, delay, gap), at, SHORTEST_GAP)?.check(at, trials)?;
+    let mut prober = Prober::calibrated(|gap| short_trial(rig, delay, gap), at, SHORTEST_GAP)?;
+    let sufficiency = prober.check(at, trials)?;
+    let slack = prober.slack();
     let (Sufficiency::Enough(level) | Sufficiency::NotEnough(level) | Sufficiency::Unclear(level)) = sufficiency;
     let name = delay.name();
     log.measured(
@@ -78,16 +80,31 @@ pub fn check_delay(
         Sufficiency::NotEnough(_) => {
             return Err(Stop::failed(format!("{errors} of {kept} trials failed with a {name} of {at} or more")));
         }
-        Sufficiency::Unclear(_) if errors > 0 => {
-            log.add_doubt(format!(
-                "it fails just short of a {name} of {at}, and this rig cannot wait exactly enough to say more"
-            ));
-        }
         Sufficiency::Unclear(_) => {
-            log.add_doubt(format!("only {kept} of {trials} trials ran on time; run `orbitest doctor`"))
+            let added = format!("this rig adds up to {} µs to each delay", slack.as_micros());
+            let why = if target == at.0 {
+                format!("{added}, so it cannot make one as short as {at}")
+            } else if errors > 0 {
+                format!("{added}, so it has to aim at {} µs to stay within {at}, and that fails", target.as_micros())
+            } else {
+                format!("only {kept} of {trials} trials ran on time")
+            };
+            log.add_doubt(with_cure(rig, &why)?);
         }
     }
-    if delay.can_fill_a_buffer() { check_sustained(rig, log, delay, at.0, target) } else { Ok(()) }
+    if delay.can_fill_a_buffer() { check_sustained(rig, log, delay, at.0, at.0.saturating_sub(slack)) } else { Ok(()) }
+}
+
+/// Adds what is wrong with a kernel bus that is slow, or else where to look.
+fn with_cure(rig: &mut Instruments<'_, '_>, doubt: &str) -> Result<String, Stop> {
+    let advice = match measure_pace(rig.wire())? {
+        Some(pace) => rig.wire().advice_on(pace),
+        None => Vec::new(),
+    };
+    Ok(match advice.first() {
+        Some(advice) => format!("{doubt}; {advice}"),
+        None => format!("{doubt}; run `orbitest doctor`"),
+    })
 }
 
 fn check_sustained(
@@ -157,7 +174,7 @@ pub fn shortest_delay(
     });
 
     if !found.is_complete {
-        log.add_doubt("too few trials ran on time to finish the search; run `orbitest doctor`");
+        log.add_doubt(with_cure(rig, "too few trials ran on time to finish the search")?);
     }
     let Some(high) = found.high else {
         let never = format!("no {name} up to {} works", Time(found.low));
@@ -181,5 +198,9 @@ pub fn shortest_delay(
         samples,
         format!("the manual's {documented} µs, less that"),
     );
-    log.measured_together([measurement.limited(Limit::at_most(documented, i2c_section(&rig.dut().model))), margin])
+    let measurement = measurement.limited(Limit::at_most(documented, i2c_section(&rig.dut().model)));
+    if measurement.judgement() == Judgement::Undecided {
+        log.add_doubt(with_cure(rig, &format!("the rig cannot tell: {measurement}"))?);
+    }
+    log.measured_together([measurement, margin])
 }

@@ -43,13 +43,23 @@ fn in_a_row(
         wire.check_interrupt()?;
         done.push(wire.transfer(*transfer, Some(pause))?);
     }
-    // Slow bits give the module time too.
+    let pauses = pauses_between(&done);
+    Ok((done, pauses))
+}
+
+/// The least and the most time that the module was given between transactions of the same length.
+fn pauses_between(done: &[Transferred]) -> Vec<Bracket> {
+    // A call's time beyond its bits may lie before its START or after its STOP, so both brackets hold it. The part
+    // that every call has is in the same place each time, and a pause gets it only once.
+    let width = |bracket: Bracket| bracket.latest - bracket.earliest;
+    let whole = done.iter().filter(|it| it.refusal.is_none());
+    let counted_twice = whole.map(|it| width(it.start).min(width(it.stop))).min().unwrap_or_default();
     let given = |pair: &[Transferred]| {
         let pause = pair[1].start.after(pair[0].stop);
-        Bracket { latest: pause.latest + pair[1].slowness(), ..pause }
+        // Slow bits give the module time too.
+        Bracket { latest: pause.latest - counted_twice + pair[1].slowness(), ..pause }
     };
-    let pauses = done.windows(2).map(given).collect();
-    Ok((done, pauses))
+    done.windows(2).map(given).collect()
 }
 
 /// For the byte delay they go in one transaction, and otherwise each in its own.

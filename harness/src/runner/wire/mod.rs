@@ -11,7 +11,7 @@ use crate::{
     measure::Bracket,
     model::Delays,
     record::{Event, Happening, TimeRecord},
-    rig::{Clock, Link, Payload, Refusal, Transfer, Transferred},
+    rig::{Clock, Link, Pace, Payload, Refusal, RigError, Transfer, Transferred},
     units::{LinkKind, Time, hex::Hex, ms},
 };
 use meter::{Meter, Spent, Stopwatch};
@@ -166,6 +166,11 @@ impl Wire {
             Link::Serial(_, baud) => baud.wire_time(bytes),
             Link::I2c(..) => self.delays.read * bytes as u32,
         }
+    }
+
+    /// What is wrong with the I²C adapter, given that it has this pace.
+    pub fn advice_on(&self, pace: Pace) -> Vec<RigError> {
+        if let Link::I2c(bus, _) = &self.link { bus.advice_on(pace) } else { Vec::new() }
     }
 
     /// Everything from now on is also written to this file, as VCD.

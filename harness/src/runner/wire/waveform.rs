@@ -43,7 +43,7 @@ impl Waveform {
         let (names, tick) = if link == LinkKind::I2c { (["SCL", "SDA"], 100) } else { (["HOST", "MODULE"], 1000) };
         let mut writer = Writer::new(BufWriter::new(file));
         writer.comment(if is_sampled {
-            "orbitest: levels as the master read them from its pins"
+            "orbitest: levels as the master drove and read them; SDA is read once in each clock"
         } else {
             "orbitest: drawn from the bytes and their times; the bit timing is not a measurement"
         })?;
