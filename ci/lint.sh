@@ -7,8 +7,8 @@ cargo fmt --check
 # Clippy runs the compiler's type check too.
 cargo clippy --locked --all-targets --all-features -- -D warnings
 shellcheck -x .ci/run ci/*.sh ci/*/*.sh harness/tests/cli/shims/*.sh
-cc -fsyntax-only -Wall -Wextra -Wconversion -Werror harness/tests/cli/shims/*.c
-cppcheck --quiet --error-exitcode=1 --enable=warning,portability harness/tests/cli/shims
+cc -fsyntax-only -Wall -Wextra -Wconversion -Werror harness/tests/cli/shims/*.c ci/pi/stand_ins/*.c
+cppcheck --quiet --error-exitcode=1 --enable=warning,portability harness/tests/cli/shims ci/pi/stand_ins
 cc -fsyntax-only -Wall -Wextra -Wconversion -Werror harness/simulator/avr/*.c
 # The firmwares get the compiler's warnings when ci/image/check.sh builds them.
 cppcheck --quiet --error-exitcode=1 --enable=warning,portability harness/simulator harness/tests/images firmware

@@ -119,5 +119,6 @@ fn the_time_that_a_slow_clock_gives_the_module_is_counted() {
     let bench = bench(&[]);
     let mut master = BitBang::new(bench.clone(), Rc::new(bench), 10_000);
     let done = master.transfer(Transfer { gap: GAP, ..Transfer::new(0x28, Payload::Write(b"ab")) }).unwrap();
-    assert!(done.gaps[0].latest > GAP + us(800) && done.slowness() > us(1600), "{done:?}");
+    // From its first rise to its last fall a byte lasts 8.4 clocks, and each is 90 µs longer than at 100 kHz.
+    assert!(done.gaps[0].latest > GAP + us(756) && done.slowness() > us(1600), "{done:?}");
 }
