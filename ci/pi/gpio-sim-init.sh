@@ -119,5 +119,4 @@ holds "a wave whose edges the kernel drops gets no verdict" fast \
   '.verdict == "skipped" and (.reason | contains("too fast")) and (.measurements | length) == 0'
 
 echo "all checks ran"
-cat log /proc/uptime
 reboot -f
