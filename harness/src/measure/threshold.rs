@@ -171,3 +171,35 @@ impl<E, F: FnMut(Duration) -> Result<Trial, E>> Prober<F> {
         Ok(found.in_order())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::units::us;
+    use std::convert::Infallible;
+
+    /// Checks 375 µs on a rig that adds `added` to every delay, with a module that needs `needed` in all.
+    fn check(added: u64, needed: u64) -> Sufficiency {
+        let try_at = |gap: Duration| {
+            let given = gap + us(added);
+            Ok::<_, Infallible>(Trial {
+                achieved: Bracket { earliest: gap, latest: given },
+                worked: given >= us(needed),
+            })
+        };
+        Prober::calibrated(try_at, us(375), us(12)).unwrap().check(us(375), 20).unwrap()
+    }
+
+    #[test]
+    fn what_a_slow_bus_adds_to_every_delay_discards_no_trial() {
+        assert!(matches!(check(300, 350), Sufficiency::Enough(Level { discarded: 0, .. })));
+        assert!(matches!(check(300, 380), Sufficiency::Unclear(Level { discarded: 0, .. })));
+        assert!(matches!(check(300, 700), Sufficiency::NotEnough(_)));
+    }
+
+    #[test]
+    fn a_bus_that_adds_more_than_the_delay_can_fail_a_module_and_cannot_pass_one() {
+        assert!(matches!(check(500, 100), Sufficiency::Unclear(Level { discarded: 0, errors: 0, .. })));
+        assert!(matches!(check(500, 900), Sufficiency::NotEnough(_)));
+    }
+}

@@ -144,7 +144,7 @@ fn an_analyser_witnesses_what_a_kernel_adapter_cannot_report() {
     desk.cases(&[&step(400)]).run("run t.toml --sim LK204-25 --wiring i2c --vcd --reports sim").exits(0);
     std::fs::rename(&desk.files("sim", "bus.vcd")[0], desk.path("dump")).unwrap();
     for (channels, words) in
-        [("scl = 'SCL', sda = 'SDA'", "clock rate on the wire 99."), ("scl = 'SDA', sda = 'SCL'", "did not see")]
+        [("scl = 'SCL', sda = 'SDA'", "clock rate on the wire 100 kHz"), ("scl = 'SDA', sda = 'SCL'", "did not see")]
     {
         let analyser =
             format!("driver = 'x', sample-rate = 1, program = [{:?}, 'dump'], {channels}", crate::capture::STAND_IN);

@@ -118,8 +118,8 @@ impl<P: Pins> Lines<P> {
         self.sda = Drive::Low;
         let start = self.drive_at(Duration::ZERO, BusLine::Sda, Drive::Low);
         self.note(start.latest, BusLine::Sda, false);
-        let fall = self.lower_clock(start.latest + self.timing.usual_high().max(self.timing.least_high));
-        self.delay_release(fall, self.timing.usual_low());
+        let fall = self.lower_clock(start.latest + self.timing.usual_high.max(self.timing.least_high));
+        self.delay_release(fall, self.timing.usual_low);
         start
     }
 
@@ -143,7 +143,7 @@ impl<P: Pins> Lines<P> {
         self.note(rise.seen, BusLine::Scl, true);
         self.sda = Drive::Released;
         let stop = self.drive_at(self.end_of_high(rise), BusLine::Sda, Drive::Released);
-        self.clock.wait_until(stop.latest + self.timing.usual_low().max(self.timing.least_low + RISE_TIME));
+        self.clock.wait_until(stop.latest + self.timing.usual_low.max(self.timing.least_low + RISE_TIME));
         if self.edges.is_some() && self.pins.is_high(BusLine::Sda) {
             self.note(stop.latest, BusLine::Sda, true);
         }
@@ -212,7 +212,7 @@ impl<P: Pins> Lines<P> {
     /// When the call that ends SCL's high time may begin.
     fn end_of_high(&self, rise: Rise) -> Duration {
         let least = rise.seen - self.costs.lead() + self.timing.least_high;
-        least.max(rise.seen - self.quickest_rise + self.timing.usual_high())
+        least.max(rise.seen - self.quickest_rise + self.timing.usual_high)
     }
 
     /// From now on it notes the edges that it makes and reads. That takes no further call to a pin within a byte.

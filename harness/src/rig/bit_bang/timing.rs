@@ -10,6 +10,9 @@ const CALIBRATION_ROUNDS: usize = 32;
 #[derive(Clone, Copy, Debug)]
 pub struct Timing {
     pub period: Duration,
+    /// How the period is shared out where the pins are quick enough to leave a choice.
+    pub usual_low: Duration,
+    pub usual_high: Duration,
     /// SCL low. It is also the least time from a STOP to a START.
     pub least_low: Duration,
     /// SCL high. It is also the least time from a START to SCL's fall, and from SCL's rise to a STOP.
@@ -27,16 +30,8 @@ impl Timing {
         }
         .map(Duration::from_nanos);
         let period = Duration::from_nanos(1_000_000_000u64.div_ceil(hertz.into()));
-        Self { period, least_low, least_high, least_set_up }
-    }
-
-    /// The share of the period that SCL is high for, where the pins are quick enough to leave a choice.
-    pub fn usual_high(&self) -> Duration {
-        self.period * 43 / 100
-    }
-
-    pub fn usual_low(&self) -> Duration {
-        self.period - self.usual_high()
+        let usual_high = period * 43 / 100;
+        Self { period, usual_low: period - usual_high, usual_high, least_low, least_high, least_set_up }
     }
 }
 
