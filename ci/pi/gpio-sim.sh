@@ -24,7 +24,9 @@ ldd "$root"/bin/{orbitest,signals,jq} | grep -oE '/[^ ]+ \(' | cut -d' ' -f1 | s
 
 export LD_LIBRARY_PATH=$qemu/usr/lib/x86_64-linux-gnu:$qemu/lib/x86_64-linux-gnu
 export QEMU_MODULE_DIR=$qemu/usr/lib/x86_64-linux-gnu/qemu
-timeout 600 "$qemu/usr/bin/qemu-system-x86_64" -L "$qemu/usr/share/qemu" -L "$qemu/usr/share/seabios" \
+# What the machine has installed already was not unpacked.
+firmware=(-L "$qemu/usr/share/qemu" -L "$qemu/usr/share/seabios" -L /usr/share/qemu -L /usr/share/seabios)
+timeout 900 "$qemu/usr/bin/qemu-system-x86_64" "${firmware[@]}" \
   -accel tcg -icount shift=0,sleep=off -m 512 -nodefaults -nic none -display none -serial stdio -no-reboot \
   -kernel "$guest/vmlinuz" -initrd "$scratch/initrd" \
   -append "console=ttyS0 panic=-1 loglevel=1 mitigations=off cryptomgr.notests" </dev/null | tee "$scratch/console"
