@@ -504,6 +504,15 @@ impl ResultFile {
 }
 
 impl Record {
+    /// Each suite's cases, in the order in which the suites began. Slow cases run apart from the rest of their suite.
+    pub fn cases_by_suite(&self) -> Vec<Vec<CaseRecord>> {
+        let mut suites: IndexMap<&str, Vec<CaseRecord>> = IndexMap::new();
+        for case in &self.cases {
+            suites.entry(case.names().0).or_default().push(case.clone());
+        }
+        suites.into_values().collect()
+    }
+
     /// Reads a `result.json`, or the one in a folder.
     pub fn read(path: &Path) -> Result<Self, Problem> {
         ResultFile::read(path)?.parse()

@@ -180,7 +180,7 @@ impl Firmware {
             if byte == PREFIX {
                 self.command = Some(Vec::new());
             } else if faults.locks(self.settings.lock, build) & build.kind.lock_bits().display == 0
-                && let Some(byte) = faults.text(byte)
+                && let Some(byte) = faults.text(byte, &mut self.symptoms)
             {
                 self.screen.write(byte, &self.settings, build);
             }
@@ -214,7 +214,7 @@ impl Firmware {
             Some((index, KeyEvent::Up)) if self.settings.repeat == Repeat::UpDown => up[usize::from(index)],
             _ => return,
         };
-        let Some(code) = faults.key_code(code) else { return };
+        let Some(code) = faults.key_code(code, now, self) else { return };
         if transmits { self.outgoing.push(code) } else { self.keypad.store(code, board.build) }
     }
 }

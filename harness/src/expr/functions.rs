@@ -19,6 +19,7 @@ const FUNCTIONS: &[(&str, &[&str], Function)] = &[
     ("reverse", &["list"], |args| args[0].rebuild(args[0].to_items()?.into_iter().rev().collect())),
     ("sample-text", &["start", "length"], sample_text),
     ("slice", &["list", "start", "length"], slice),
+    ("without", &["list", "items"], without),
 ];
 
 pub fn find(name: &str, arguments: usize) -> Result<Function, Flaw> {
@@ -60,6 +61,13 @@ fn repeat(args: &[Value]) -> Result<Value, Flaw> {
 
 fn slice(args: &[Value]) -> Result<Value, Flaw> {
     args[0].rebuild(args[0].to_items()?.into_iter().skip(length(&args[1])?).take(length(&args[2])?).collect())
+}
+
+fn without(args: &[Value]) -> Result<Value, Flaw> {
+    let unwanted = args[1].to_items()?;
+    let mut items = args[0].to_items()?;
+    items.retain(|item| !unwanted.iter().any(|other| other.same(item)));
+    args[0].rebuild(items)
 }
 
 /// Text whose period, 61, is prime, so that no two rows of a screen filled with it are alike.

@@ -9,6 +9,8 @@ use super::{
 const TARGET: f64 = 0.45;
 /// Fewer could not show a firmware whose timer runs free, and so varies from press to press.
 const LEAST_PRESSES: usize = 5;
+/// Presses this long are costly, and are only there to show the size of a step. Short ones show how much they vary.
+const LONG_PRESS: f64 = 150.0;
 /// Fewer give no interval for a mean.
 const LEAST_FOR_A_MEAN: usize = 3;
 
@@ -73,7 +75,9 @@ impl Presses {
             return on_time.len() >= LEAST_FOR_A_MEAN;
         }
         // A good rig knows the mean after a few presses, which is too soon to meet a rare bad one.
-        if on_time.len() < LEAST_PRESSES.max(self.most / 3) {
+        let is_long = on_time.iter().all(|press| press.estimate.low > LONG_PRESS);
+        let least = if is_long { LEAST_FOR_A_MEAN } else { LEAST_PRESSES.max(self.most / 3) };
+        if on_time.len() < least {
             return false;
         }
         // More presses cannot mend what each one lacks, as with a slow hook.

@@ -19,6 +19,9 @@ pub enum Fill {
     Highest,
     /// The factory's value, or the lowest where there is none.
     Default,
+    /// This value, or the end of the range that is nearest to it.
+    #[serde(skip)]
+    Nearest(u8),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -99,6 +102,7 @@ impl Argument {
             Fill::Lowest => *self.range.start(),
             Fill::Highest => *self.range.end(),
             Fill::Default => self.default.unwrap_or(*self.range.start()),
+            Fill::Nearest(value) => u16::from(value).clamp(*self.range.start(), *self.range.end()),
         };
         match (&self.implied, self.kind) {
             (Some(implied), _) if implied.len() == self.length(earlier) => implied.clone(),

@@ -1,6 +1,6 @@
 //! One command of a model, and its bytes.
 
-use super::{Argument, Fill};
+use super::{Argument, Fill, Part};
 use crate::{
     expr::{Datum, Names, Value},
     source::{At, Flaw},
@@ -77,6 +77,8 @@ pub struct Command {
     pub nvm: Nvm,
     pub role: Option<Role>,
     pub acts_on: Option<ActsOn>,
+    /// The parts of the running state that its manual lets it change; all of them if the profile does not say.
+    pub changes: Vec<Part>,
     /// What it changes, in a user's words.
     pub setting: String,
     pub(super) undo: Option<Datum>,

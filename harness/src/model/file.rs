@@ -1,6 +1,6 @@
 //! A profile as it is written.
 
-use super::{ActsOn, Nvm, Reply, Role};
+use super::{ActsOn, Nvm, Part, Reply, Role};
 use crate::{
     expr::Datum,
     source::At,
@@ -101,6 +101,7 @@ pub struct CommandFile {
     pub nvm: Option<Nvm>,
     pub role: Option<Role>,
     pub acts_on: Option<ActsOn>,
+    pub changes: Option<Vec<Part>>,
     pub setting: Option<String>,
     pub undo: Option<Datum>,
     pub busy: Option<Time>,
@@ -121,6 +122,7 @@ impl CommandFile {
             nvm: self.nvm.or(base.nvm),
             role: self.role.or(base.role),
             acts_on: self.acts_on.or(base.acts_on),
+            changes: self.changes.or(base.changes),
             setting: self.setting.or(base.setting),
             undo: self.undo.or(base.undo),
             busy: self.busy.or(base.busy),

@@ -7,6 +7,7 @@ mod command;
 mod commentary;
 mod earlier;
 mod file;
+mod part;
 mod resolve;
 mod stream;
 
@@ -15,6 +16,7 @@ pub use catalog::{Catalog, product_name};
 pub use command::{ActsOn, Command, MAX_REPLY, Nvm, PREFIX, Reply, Role};
 pub use commentary::Commentary;
 pub use earlier::EARLIER_SERIAL_NUMBER_BYTES;
+pub use part::Part;
 pub use resolve::KEEPS;
 pub use stream::{Parsed, Stream};
 

@@ -1,7 +1,7 @@
 //! Checks a written profile and joins it with the shared definitions.
 
 use super::{
-    Argument, Claim, Command, Delays, Fill, I2cRules, MAX_REPLY, Model, Nvm, PREFIX, Reply, Role,
+    Argument, Claim, Command, Delays, Fill, I2cRules, MAX_REPLY, Model, Nvm, PREFIX, Part, Reply, Role,
     capabilities::Capabilities,
     file::{CommandFile, I2cFile, ModelFile, SharedFile},
 };
@@ -218,6 +218,7 @@ fn command(name: &str, file: &CommandFile, model: &Model) -> Result<Command, Fla
         nvm: file.nvm.unwrap_or_default(),
         role: file.role,
         acts_on: file.acts_on,
+        changes: file.changes.clone().unwrap_or_else(|| Part::ALL.into()),
         setting: file.setting.clone().unwrap_or_else(|| name.into()),
         undo: file.undo.clone(),
         busy: Duration::ZERO,
@@ -289,10 +290,17 @@ fn derive_values(model: &mut Model) {
         ("remembered-commands", named(Command::needs_remember)),
         ("perhaps-saved-commands", named(|command| command.nvm == Nvm::Perhaps)),
         ("commands-with-arguments", named(|command| !command.args.is_empty())),
+        ("queries", named(|command| command.reply.is_some())),
+        ("output-commands", named(|command| command.acts_on == Some(super::ActsOn::Outputs))),
         ("baud-rates", Value::list(model.baud_table().iter().map(|(rate, _)| rate.get()))),
         ("i2c-clocks", Value::list(rules.iter().flat_map(|rules| rules.clocks.clone()))),
         ("i2c-delays-documented", Value::Bool(rules.is_some_and(|rules| rules.delays.is_some()))),
         ("i2c-reply-limit", Value::Int(rules.and_then(|rules| rules.reply_limit).unwrap_or(0) as i64)),
     ];
     model.values.extend(derived.map(|(name, value)| (name.to_owned(), value)));
+    for part in Part::ALL {
+        let changing = model.commands.values().filter(|command| command.changes.contains(&part));
+        let names = Value::list(changing.map(|command| command.name.as_str()));
+        model.values.insert(format!("commands-changing-{}", part.name()), names);
+    }
 }

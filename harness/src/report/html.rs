@@ -114,7 +114,7 @@ pub fn render(record: &Record) -> Result<String, minijinja::Error> {
         "to_review": Vec::from_iter(to_review.map(in_full)),
         "not_tested": not_tested(record),
         "plots": Vec::from_iter(charts::of(record).iter().map(Plot::draw)),
-        "suites": Vec::from_iter(record.cases.chunk_by(|a, b| a.names().0 == b.names().0).map(suite)),
+        "suites": Vec::from_iter(record.cases_by_suite().iter().map(Vec::as_slice).map(suite)),
     });
     page::render("report.html", context)
 }

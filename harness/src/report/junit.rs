@@ -35,7 +35,7 @@ pub fn render(record: &Record) -> Result<String, quick_junit::SerializeError> {
     };
     let mut report = Report::new(format!("orbitest: {title}"));
     report.set_time(Duration::from_secs_f64(record.seconds));
-    for cases in record.cases.chunk_by(|a, b| a.names().0 == b.names().0) {
+    for cases in &record.cases_by_suite() {
         let mut suite = suite_named(cases[0].names().0);
         suite.add_test_cases(cases.iter().map(|case| test_case(case, &title)));
         report.add_test_suite(suite);

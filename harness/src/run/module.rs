@@ -217,9 +217,10 @@ impl ModuleRun<'_> {
         self.tell(Event::CaseFinished(&case));
         record.cases.push(case);
         let suite = record.cases[index].names().0;
-        if plan.cases.get(index + 1).is_none_or(|next| next.suite.name() != suite) {
-            let earlier = record.cases.iter().rposition(|case| case.names().0 != suite);
-            self.tell(Event::SuiteFinished(&record.cases[earlier.map_or(0, |last| last + 1)..]));
+        // A suite's slow cases come after the other suites.
+        if plan.cases.iter().skip(index + 1).all(|later| later.suite.name() != suite) {
+            let cases = Vec::from_iter(record.cases.iter().filter(|case| case.names().0 == suite).cloned());
+            self.tell(Event::SuiteFinished(&cases));
         }
     }
 }

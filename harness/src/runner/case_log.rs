@@ -10,10 +10,13 @@ use indexmap::IndexMap;
 
 /// A case that measures in a loop keeps only this many measurements, and any that decide its verdict.
 const MAX_MEASUREMENTS: usize = 1000;
+/// A long stream times every reply. Only this many of those that were in time are kept.
+const MAX_REPLY_TIMES: usize = 10;
 
 #[derive(Debug, Default)]
 pub struct CaseLog {
     measurements: Vec<Measurement>,
+    replies_timed: usize,
     curves: Vec<Curve>,
     observed: IndexMap<String, Observation>,
     by_operator: bool,
@@ -34,6 +37,15 @@ impl CaseLog {
             self.measurements.push(measurement);
         }
         outcome
+    }
+
+    /// As `measured`, for the time of one step's reply.
+    pub fn reply_timed(&mut self, time: Measurement) -> Result<(), Stop> {
+        self.replies_timed += 1;
+        if self.replies_timed > MAX_REPLY_TIMES && time.judgement() == Judgement::Inside {
+            return Ok(());
+        }
+        self.measured(time)
     }
 
     /// Keeps them all, even where an early one fails.

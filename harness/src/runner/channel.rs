@@ -252,8 +252,9 @@ impl<'a> Channel<'a> {
     // Keeping in frame.
 
     pub fn close_frame(&mut self, care: Care) -> Result<Frame, Stop> {
-        if self.framing.keys_were_used() {
-            self.wire.rest(SETTLE);
+        if let Some(moved_at) = self.framing.key_moved_at() {
+            // The key's code has to come before the closing answer.
+            self.wire.clock().wait_until(moved_at + SETTLE);
         }
         self.mend_frame()?;
         self.framing.close(self.wire, self.ledger.guard().noise(), care)

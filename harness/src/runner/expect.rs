@@ -42,6 +42,8 @@ struct Listener<'a, 'b> {
     stimulus: Bracket,
     deadline: Duration,
     heard: Vec<u8>,
+    /// When the reply was there, if more has been read from the wire since.
+    arrival: Option<Bracket>,
 }
 
 pub fn expect(channel: &mut Channel<'_>, expectation: &Expectation) -> Result<Heard, Stop> {
@@ -69,12 +71,20 @@ pub fn expect(channel: &mut Channel<'_>, expectation: &Expectation) -> Result<He
     Ok(Heard { value: packets.unwrap_or_else(|| Value::Bytes(bytes.clone())), bytes, time })
 }
 
+enum ReplyStart {
+    /// Its first byte is not 00.
+    Seen,
+    ConfirmedWhole,
+    Missing,
+}
+
 /// Over I²C, a long reply that starts with 00 may be no reply at all. A query sent behind it tells: its answer
 /// comes after exactly `length` bytes, or else there were none. The bytes are left to be received as usual.
-fn reply_is_there(channel: &mut Channel<'_>, length: usize) -> Result<bool, Stop> {
+fn reply_start(channel: &mut Channel<'_>, length: usize) -> Result<ReplyStart, Stop> {
     let type_byte = channel.framing().type_byte();
     let wire = channel.wire();
     let mut bytes = Vec::from_iter(wire.receive(wire.now(), Zero::IsData)?);
+    let mut start = ReplyStart::Seen;
     if bytes == [0] {
         wire.send(&PROBE)?;
         wire.rest(I2C_READY);
@@ -82,11 +92,12 @@ fn reply_is_there(channel: &mut Channel<'_>, length: usize) -> Result<bool, Stop
             bytes.extend(wire.receive(wire.now(), Zero::IsData)?);
         }
         if bytes.pop() != Some(type_byte) {
-            return Ok(false);
+            return Ok(ReplyStart::Missing);
         }
+        start = ReplyStart::ConfirmedWhole;
     }
     wire.put_back(&bytes);
-    Ok(true)
+    Ok(start)
 }
 
 impl<'a, 'b> Listener<'a, 'b> {
@@ -103,7 +114,16 @@ impl<'a, 'b> Listener<'a, 'b> {
         let past_the_limit = timing.within.max(timing.after).map(|limit| stimulus.latest + limit + QUIET);
         let usual = wire.now().max(stimulus.latest) + REPLY_TIMEOUT;
         let deadline = past_the_limit.unwrap_or_default().max(usual) + wire.latency();
-        Self { channel, timing, ignoring: &expectation.ignoring, what, stimulus, deadline, heard: Vec::new() }
+        Self {
+            channel,
+            timing,
+            ignoring: &expectation.ignoring,
+            what,
+            stimulus,
+            deadline,
+            heard: Vec::new(),
+            arrival: None,
+        }
     }
 
     fn is_timed(&self) -> bool {
@@ -144,21 +164,72 @@ impl<'a, 'b> Listener<'a, 'b> {
         Stop::wrong_bytes(&self.what, expected, &self.heard)
     }
 
+    /// Whether the reply is the only one due over I²C, so that the answer to a further query would mark its end.
+    fn end_can_be_marked(&mut self) -> bool {
+        self.channel.wire().kind() == LinkKind::I2c
+            && self.channel.framing().unread_replies() == 1
+            && self.channel.can_be_asked()
+    }
+
+    /// The documented length of the reply, if it has several bytes and its end can be marked.
+    fn length_to_confirm(&mut self) -> Option<usize> {
+        let Some(Reply::Bytes(length @ 2..)) = self.channel.last_command()?.reply else { return None };
+        self.end_can_be_marked().then_some(length)
+    }
+
+    /// Over I²C a byte that is missing reads as 00. So a query is sent before a last byte that may be 00 is read, and
+    /// its answer has to come behind that byte.
+    fn read_last_byte(&mut self) -> Result<(), Stop> {
+        // A key's code could come between the two.
+        if self.channel.framing().keys_were_used() {
+            return self.next(self.deadline, Zero::IsData).map(drop);
+        }
+        let type_byte = self.channel.framing().type_byte();
+        // The pause for the answer is no part of the reply's time.
+        self.arrival = Some(self.channel.wire().arrival());
+        let wire = self.channel.wire();
+        wire.send(&PROBE)?;
+        wire.rest(I2C_READY);
+        self.next(self.deadline, Zero::IsData)?;
+        let wire = self.channel.wire();
+        match wire.receive(wire.now() + 2 * REPLY_TIMEOUT, Zero::IsSilence)? {
+            Some(byte) if byte == type_byte => Ok(()),
+            Some(byte) => {
+                let expected = format!("{} bytes", self.heard.len());
+                self.heard.push(byte);
+                Err(self.mismatch(expected, 0))
+            }
+            None => Err(Stop::failed(format!(
+                "{}: it has fewer than {} bytes, since the answer to a query behind it came in place of the last",
+                self.what,
+                self.heard.len()
+            ))),
+        }
+    }
+
     fn pattern(&mut self, pattern: &Pattern) -> Result<(), Stop> {
         let starts_blind = self.channel.wire().kind() == LinkKind::I2c && pattern.may_start_with(0);
+        let mut length_is_confirmed = false;
         if starts_blind {
             // Read a little before a tight limit, so that a reply which is there can be seen to have met it.
             let ready = self.timing.within.map_or(I2C_READY, |within| I2C_READY.min(within / 2));
             self.channel.wire().clock().wait_until(self.stimulus.latest + ready);
-            if let Some(Reply::Bytes(length @ 2..)) = self.channel.last_command().and_then(|command| command.reply)
-                && self.channel.framing().unread_replies() == 1
-                && self.channel.can_be_asked()
-                && !reply_is_there(self.channel, length)?
-            {
-                return Err(self.mismatch(pattern, 0));
+            if let Some(length) = self.length_to_confirm() {
+                match reply_start(self.channel, length)? {
+                    ReplyStart::Seen => {}
+                    ReplyStart::ConfirmedWhole => length_is_confirmed = true,
+                    ReplyStart::Missing => return Err(self.mismatch(pattern, 0)),
+                }
             }
         }
+        let length_in_doubt =
+            self.length_to_confirm().filter(|length| !length_is_confirmed && *length == pattern.longest());
         loop {
+            if length_in_doubt == Some(self.heard.len() + 1)
+                && pattern.progress(&[&self.heard[..], &[0]].concat()).matched
+            {
+                self.read_last_byte()?;
+            }
             let progress = pattern.progress(&self.heard);
             if progress.may_grow {
                 let zero = if progress.matched || self.heard.is_empty() && !starts_blind {
@@ -192,7 +263,11 @@ impl<'a, 'b> Listener<'a, 'b> {
                 return Err(self.mismatch(shape, 0));
             };
             let length = usize::from(size & !CONTINUED);
-            if !self.read_until(start + 4 + length)? {
+            let end = start + 4 + length;
+            if size & CONTINUED == 0 && length > 0 && self.end_can_be_marked() && self.read_until(end - 1)? {
+                self.read_last_byte()?;
+            }
+            if !self.read_until(end)? {
                 return Err(self.mismatch(format!("{length} bytes of data, as the packet's header says"), 0));
             }
             let data = self.heard[start + 4..].to_vec();
@@ -252,7 +327,7 @@ impl<'a, 'b> Listener<'a, 'b> {
         let limit =
             Limit { min: self.timing.after.map(millis), max: self.timing.within.map(millis), source: source.into() };
         let method = "host clock, from the last byte sent or key moved to the last byte of the reply";
-        let interval = self.channel.wire().arrival().since(self.stimulus);
+        let interval = self.arrival.unwrap_or(self.channel.wire().arrival()).since(self.stimulus);
         (self.is_timed() && !self.heard.is_empty())
             .then(|| Measurement::new("reply time", "ms", interval, 1, method).limited(limit))
     }

@@ -1,7 +1,7 @@
 //! Works the fixtures, and knows which of them are away from rest. It sends nothing: the wire is only its clock and
 //! its transcript.
 
-use super::{stop::Stop, wire::Wire};
+use super::{power_times::PowerTimes, stop::Stop, wire::Wire};
 use crate::{
     measure::{Bracket, pwm::Trace},
     rig::{Analyser, Fixture, Fixtures, Key, Monitor, OperatorTasks, Tap, View},
@@ -34,11 +34,13 @@ pub struct FixtureControl<'a> {
     /// A fixture is noted as moved until it has been seen to move back, so a hook that fails halfway is still undone.
     held_keys: BTreeSet<Key>,
     sensors_are_off: bool,
+    /// Times that the trial of the power switch has shown to be enough.
+    short_power_times: Option<PowerTimes>,
 }
 
 impl<'a> FixtureControl<'a> {
     pub fn new(fixtures: &'a mut Fixtures) -> Self {
-        Self { fixtures, held_keys: BTreeSet::new(), sensors_are_off: false }
+        Self { fixtures, held_keys: BTreeSet::new(), sensors_are_off: false, short_power_times: None }
     }
 
     /// A key that could not be released would spoil every later case, so it alone is remembered.
@@ -109,10 +111,23 @@ impl<'a> FixtureControl<'a> {
         Ok(wire.stimulus())
     }
 
-    /// How long the module takes to boot, or its supply to die away.
-    pub fn time_after_power(&self, to: Position) -> Result<Duration, Stop> {
-        let power = required(self.fixtures.power.as_ref(), Fixture::Power)?;
-        Ok(if to.is_on() { power.boot_time } else { power.off_time })
+    /// The rack's times, or the defaults.
+    pub fn full_power_times(&self) -> Result<PowerTimes, Stop> {
+        Ok(PowerTimes::of(required(self.fixtures.power.as_ref(), Fixture::Power)?))
+    }
+
+    /// How long the module's supply is given to die away, and the module to boot.
+    pub fn power_times(&self) -> Result<PowerTimes, Stop> {
+        Ok(self.short_power_times.unwrap_or(self.full_power_times()?))
+    }
+
+    pub fn shorten_power_times(&mut self, times: PowerTimes) {
+        self.short_power_times = Some(times);
+    }
+
+    /// Goes back to the full times. Gives the short ones, if there were any.
+    pub fn take_short_power_times(&mut self) -> Option<PowerTimes> {
+        self.short_power_times.take()
     }
 
     pub fn set_jumper(&mut self, wire: &Wire, to: Position) -> Result<(), Stop> {

@@ -51,8 +51,8 @@ pub struct Framing {
     has_unconfirmed_bytes: bool,
     /// Queries whose replies no step has read.
     unread_replies: usize,
-    /// A key has moved in this case, so a code may come at any time.
-    keys_were_used: bool,
+    /// When a key last moved in this case. From the first move on, a code may come at any time.
+    key_moved_at: Option<Duration>,
     /// A transaction may have lost bytes.
     is_in_doubt: bool,
     anomalies: Anomalies,
@@ -65,7 +65,7 @@ impl Framing {
             rate_is_confirmed: true,
             has_unconfirmed_bytes: false,
             unread_replies: 0,
-            keys_were_used: false,
+            key_moved_at: None,
             is_in_doubt: false,
             anomalies: Anomalies::default(),
         }
@@ -121,16 +121,20 @@ impl Framing {
     }
 
     pub fn keys_were_used(&self) -> bool {
-        self.keys_were_used
+        self.key_moved_at.is_some()
     }
 
-    pub fn note_key_moved(&mut self) {
-        self.keys_were_used = true;
+    pub fn key_moved_at(&self) -> Option<Duration> {
+        self.key_moved_at
+    }
+
+    pub fn note_key_moved(&mut self, when: Duration) {
+        self.key_moved_at = Some(when);
     }
 
     /// No reply and no key code is on its way.
     pub fn is_quiet(&self) -> bool {
-        self.unread_replies == 0 && !self.keys_were_used
+        self.unread_replies == 0 && !self.keys_were_used()
     }
 
     pub fn note_bytes_may_be_lost(&mut self) {

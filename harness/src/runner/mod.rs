@@ -14,6 +14,7 @@ mod framing;
 mod identify;
 mod journal;
 mod ledger;
+mod power_times;
 mod power_trial;
 mod procedures;
 mod quiet;

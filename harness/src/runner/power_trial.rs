@@ -1,14 +1,19 @@
-//! Shows that the power switch works, before a verdict rests on it.
+//! Shows that the power switch works, before a verdict rests on it, and finds how short a cycle can be.
 
 use super::{
     fixture_control::Position,
     framing::SETTLE,
+    power_times::{PROMPT_SILENCE, PowerTimes},
     search::{PROBE, answers, shows_life},
     session::{Session, power_switch_cuts_nothing},
     stop::Stop,
     wire::REPLY_TIMEOUT,
 };
-use crate::rig::Fixture;
+use crate::{rig::Fixture, units::ms};
+use std::time::Duration;
+
+/// How often a module that is booting is asked whether it is ready.
+const BOOT_PROBE_PERIOD: Duration = ms(10);
 
 /// The module has to be silent while it is off, and to start afresh. For the second, half of a query is sent before
 /// the cycle and the other half after it. Only a module that kept running can answer that.
@@ -32,6 +37,7 @@ pub fn try_power_switch(session: &mut Session<'_>) -> Result<(), Stop> {
         return Err(Stop::Error(format!("the power switch does not restart the module; {fix}")));
     }
     session.channel().make_contact()?;
+    shorten_the_cycle(session)?;
 
     let dut = session.dut();
     if dut.equipment.has(Fixture::Screen, &dut.model) {
@@ -39,4 +45,52 @@ pub fn try_power_switch(session: &mut Session<'_>) -> Result<(), Stop> {
         session.cycle_power()?;
     }
     Ok(())
+}
+
+/// Times one cycle, and then keeps the shorter times only if a cycle with them restarts the module too.
+fn shorten_the_cycle(session: &mut Session<'_>) -> Result<(), Stop> {
+    let full = session.fixtures().full_power_times()?;
+    if !full.can_be_shortened() {
+        return Ok(());
+    }
+    let short = time_a_cycle(session, full)?;
+    session.channel().make_contact()?;
+    session.fixtures().shorten_power_times(short);
+
+    let [first_half, second_half] = PROBE;
+    let type_byte = session.channel().framing().type_byte();
+    let wire = session.wire();
+    wire.send(&[first_half])?;
+    wire.rest(wire.latency());
+    wire.note("a shorter power cycle");
+    session.move_power_switch_and_wait(Position::Off)?;
+    session.move_power_switch_and_wait(Position::On)?;
+    if answers(session.wire(), &[second_half], type_byte, 2 * SETTLE)? {
+        session.fixtures().shorten_power_times(PowerTimes { off: full.off, ..short });
+    }
+    session.make_contact_after_boot()
+}
+
+/// Gives the times that this cycle suggests.
+fn time_a_cycle(session: &mut Session<'_>, full: PowerTimes) -> Result<PowerTimes, Stop> {
+    let type_byte = session.channel().framing().type_byte();
+    session.wire().note("a timed power cycle");
+    let switched_off = session.move_power_switch(Position::Off)?;
+    let wire = session.wire();
+    wire.rest(PROMPT_SILENCE);
+    let times = if shows_life(wire, &PROBE, type_byte, SETTLE) { full } else { full.with_short_off_time() };
+    wire.clock().wait_until(switched_off.latest + times.off);
+
+    let switched_on = session.move_power_switch(Position::On)?;
+    let wire = session.wire();
+    while wire.now() < switched_on.latest + full.boot {
+        if shows_life(wire, &PROBE, type_byte, BOOT_PROBE_PERIOD) {
+            let measured = wire.now().saturating_sub(switched_on.latest);
+            // A module that listens while it boots now answers every probe that it was sent.
+            wire.drain(SETTLE)?;
+            return Ok(times.with_measured_boot(measured));
+        }
+        wire.rest(BOOT_PROBE_PERIOD);
+    }
+    Ok(times)
 }

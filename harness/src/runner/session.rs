@@ -64,8 +64,10 @@ impl<'a> Session<'a> {
 
     /// Gives the time within which the contact moved.
     pub fn set_key(&mut self, key: Key, to: Position) -> Result<Bracket, Stop> {
-        self.channel.framing().note_key_moved();
-        self.fixtures.set_key(self.channel.wire(), key, to)
+        let moved = self.fixtures.set_key(self.channel.wire(), key, to);
+        let latest = moved.as_ref().map_or(self.wire().now(), |moved| moved.latest);
+        self.channel.framing().note_key_moved(latest);
+        moved
     }
 
     pub fn watch_output(&mut self, output: u8, window: Duration) -> Result<Trace, Stop> {
@@ -92,6 +94,17 @@ impl<'a> Session<'a> {
     pub fn cycle_power(&mut self) -> Result<(), Stop> {
         self.switch(Contact::Power, Position::Off)?;
         self.switch(Contact::Power, Position::On)?;
+        self.make_contact_after_boot()
+    }
+
+    /// A module that misses a shortened boot time is given the full one before it counts as silent.
+    pub fn make_contact_after_boot(&mut self) -> Result<(), Stop> {
+        let outcome = self.channel.make_contact();
+        if !matches!(outcome, Err(Stop::Silent(..))) || self.fixtures.take_short_power_times().is_none() {
+            return outcome;
+        }
+        let boot_time = self.fixtures.full_power_times()?.boot;
+        self.wire().rest(boot_time);
         self.channel.make_contact()
     }
 
@@ -100,13 +113,33 @@ impl<'a> Session<'a> {
             return Ok(());
         }
         let would_answer = self.channel.can_be_asked();
-        self.move_power_switch_and_wait(to)?;
-        let type_byte = self.channel.framing().type_byte();
-        // A relay may stick on any cycle, and not only on the first.
-        if !to.is_on() && would_answer && shows_life(self.wire(), &PROBE, type_byte, SETTLE) {
+        if to.is_on() || !would_answer {
+            self.move_power_switch_and_wait(to)?;
+        } else if !self.switch_off_and_see_it_silent()? {
+            // A relay may stick on any cycle, and not only on the first.
             return Err(power_switch_cuts_nothing());
         }
         self.channel.ledger().update_journal()
+    }
+
+    /// A shortened off time includes the wait for an answer. A module that outlasts it is given the full one.
+    fn switch_off_and_see_it_silent(&mut self) -> Result<bool, Stop> {
+        let type_byte = self.channel.framing().type_byte();
+        let off_time = self.fixtures.power_times()?.off;
+        let full_off_time = self.fixtures.full_power_times()?.off;
+        if off_time < full_off_time {
+            self.move_power_switch(Position::Off)?;
+            self.rest_after_power(Position::Off, off_time.saturating_sub(SETTLE))?;
+            let wire = self.wire();
+            let end = wire.now() + SETTLE;
+            if !shows_life(wire, &PROBE, type_byte, SETTLE) {
+                wire.clock().wait_until(end);
+                return Ok(true);
+            }
+            self.fixtures.take_short_power_times();
+        }
+        self.move_power_switch_and_wait(Position::Off)?;
+        Ok(!shows_life(self.wire(), &PROBE, type_byte, SETTLE))
     }
 
     /// Neither waits nor checks. Gives the time within which the contact moved.
@@ -120,8 +153,17 @@ impl<'a> Session<'a> {
     }
 
     pub fn move_power_switch_and_wait(&mut self, to: Position) -> Result<(), Stop> {
-        let time = self.fixtures.time_after_power(to)?;
+        let times = self.fixtures.power_times()?;
         self.move_power_switch(to)?;
+        let time = match to {
+            Position::Off => times.off,
+            Position::On if self.guard().expects_answers() && !self.guard().overridden => times.boot,
+            Position::On => times.blind_boot(self.fixtures.full_power_times()?),
+        };
+        self.rest_after_power(to, time)
+    }
+
+    fn rest_after_power(&mut self, to: Position, time: Duration) -> Result<(), Stop> {
         if let Some(analyser) = self.fixtures.analyser().filter(|it| !to.is_on() && it.is_following_display()) {
             // The display forgets everything, and the module has to load its startup glyphs again.
             analyser.follow_display()?;

@@ -23,6 +23,9 @@ const BUILT_IN: &[(&str, &str)] = built_in!(
     // It measures the debounce time that the unit came with, which `persistence` may change.
     "debounce",
     "storage",
+    "interference",
+    "modes",
+    "overlap",
     "lock",
     "persistence",
     "outputs",
@@ -31,7 +34,8 @@ const BUILT_IN: &[(&str, &str)] = built_in!(
     "flow-control",
     "i2c",
     "delays",
-    "baud"
+    "baud",
+    "endurance"
 );
 const MAX_FOLDER_DEPTH: usize = 16;
 

@@ -78,6 +78,13 @@ impl Reader<'_> {
         })
     }
 
+    fn fill(&self, given: &Given) -> Result<Fill, Flaw> {
+        match self.fixed(given, |value| Ok(value.clone()))? {
+            Value::Int(_) => self.fixed(given, Value::to_byte).map(Fill::Nearest),
+            _ => self.word(given),
+        }
+    }
+
     pub fn int(&self, given: &Given) -> Result<i64, Flaw> {
         self.value(given, 1, Value::to_int)
     }
@@ -309,9 +316,12 @@ pub fn lower(step: &Step, scope: &Scope<'_>) -> Result<Option<Op>, Flaw> {
             };
             Op::CheckScreen(check, read.keep(capture, golden)?)
         }
-        Step::Press { press, hold, at_most } => {
-            let hold =
-                Hold { time: read.maybe(hold, Reader::time)?, at_most: read.maybe(at_most, Reader::nonzero_time)? };
+        Step::Press { press, hold, at_most, at_once } => {
+            let hold = Hold {
+                time: read.maybe(hold, Reader::time)?,
+                at_most: read.maybe(at_most, Reader::nonzero_time)?,
+                at_once: read.maybe(at_once, Reader::boolean)?.unwrap_or(false),
+            };
             if hold.time.zip(hold.at_most).is_some_and(|(time, at_most)| time >= at_most) {
                 return Err(Flaw::new("no rig could hold the key so exactly", "make `at-most` longer than `hold`"));
             }
@@ -367,7 +377,7 @@ fn named_command(
 ) -> Result<Op, Flaw> {
     let command = read.command_named(&read.name(name)?).map_err(|flaw| flaw.at(name.span()))?;
     let wanted = &command.name;
-    let mut bytes = command.encode(args, read.maybe(fill, Reader::word::<Fill>)?, read.0)?;
+    let mut bytes = command.encode(args, read.maybe(fill, Reader::fill)?, read.0)?;
     let omitted = read.maybe(omit, Reader::count)?.unwrap_or(0);
     if omitted > 0 && command.stores() {
         let cause = format!("{wanted} would store whatever came next in place of the missing bytes");

@@ -108,6 +108,8 @@ pub struct Hold {
     pub time: Option<Duration>,
     /// The case means nothing if the key was down for longer.
     pub at_most: Option<Duration>,
+    /// The key closes while the module is still at work on what it was sent.
+    pub at_once: bool,
 }
 
 /// A fixture, or one key or output of it, that a verdict rests on. Each is shown to work before the first case.

@@ -26,6 +26,9 @@ pub const MAX_CASES: usize = 100_000;
 /// The most numbers and characters in one expanded table.
 const MAX_TABLE_ITEMS: usize = 2_000_000;
 
+/// The tag of the cases that run after all others.
+const SLOW: &str = "slow";
+
 type Row = Vec<(String, Value)>;
 
 /// The module that a plan is for, in its rig.
@@ -53,7 +56,12 @@ impl Dut {
         let firmware_is_known = firmware.is_some();
         let firmware = firmware.unwrap_or(Firmware::LATEST);
         let mut values = equipment.values(&model);
+        let available =
+            model.commands.values().filter(|it| it.links.contains(&equipment.link) && it.exists_in(firmware));
         let own = [
+            ("available-commands", Value::list(available.map(|command| command.name.as_str()))),
+            ("fixtures", Value::list(equipment.fixture_names(&model).iter().map(String::as_str))),
+            ("allowed", Value::list(permits.granted.iter().map(|permission| Value::Text(permission.to_string())))),
             ("firmware", firmware.0.into()),
             ("baud", found.baud_or_factory().get().into()),
             ("address", found.address_or_factory().as_8bit().into()),
@@ -384,6 +392,8 @@ impl Plan {
                 }
             }
         }
+        // A run that is cut short has then lost the least.
+        cases.sort_by_key(|case| case.tags().any(|tag| tag.eq_ignore_ascii_case(SLOW)));
         Ok(Self { cases })
     }
 

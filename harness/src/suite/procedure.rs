@@ -68,7 +68,9 @@ pub enum ProcedureFile {
     },
     /// How long the module is busy after a write to its memory.
     BusyTime {
-        /// The bytes of a command that stores.
+        /// A command that stores. It is sent with its default arguments, and `write` follows it with no pause.
+        store: Option<Given>,
+        /// The bytes of a command that stores, or those to send behind `store`.
         write: Given,
         /// How often to send it.
         trials: Given,
@@ -252,8 +254,14 @@ impl ProcedureFile {
                     source: read.source(source)?,
                 }
             }
-            Self::BusyTime { write, trials: count } => {
-                Procedure::BusyTime { write: read.bytes(write)?, trials: trials(count)? }
+            Self::BusyTime { store, write, trials: count } => {
+                let mut bytes = Vec::new();
+                if let Some(name) = store {
+                    let named = read.command_named(&read.name(name)?).map_err(|flaw| flaw.at(name.span()))?;
+                    bytes = named.with_defaults();
+                }
+                bytes.extend(read.bytes(write)?);
+                Procedure::BusyTime { write: bytes, trials: trials(count)? }
             }
             Self::BootTime { trials: count } => Procedure::BootTime { trials: trials(count)? },
             Self::Baud { rate, divisor, tolerance, source, method } => Procedure::Baud(BaudCheck {

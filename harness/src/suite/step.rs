@@ -19,7 +19,8 @@ pub enum Step {
     Command {
         /// Its name in the model's profile.
         command: Given,
-        /// What to send for arguments that are not given: "lowest", "highest" or "default".
+        /// What to send for arguments that are not given: "lowest", "highest", "default", or a number, of which each
+        /// argument gets the nearest that it can take.
         fill: Option<Given>,
         /// Leaves this many bytes off the end.
         omit: Option<Given>,
@@ -172,6 +173,9 @@ pub enum Step {
         /// The longest that it may really be held. If the rig holds it longer, the case is tried again.
         #[serde(rename = "at-most")]
         at_most: Option<Given>,
+        /// Closes it without waiting for the module to finish with what it was sent.
+        #[serde(rename = "at-once")]
+        at_once: Option<Given>,
     },
     /// Opens a key.
     Release {

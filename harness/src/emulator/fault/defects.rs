@@ -4,6 +4,7 @@ use crate::{
     emulator::{Build, Kind, firmware::Firmware, memory::Memory, opcodes::Op},
     units::{LinkKind, Time, ms, us},
 };
+use std::time::Duration;
 
 pub enum Act {
     Build(fn(&mut Build)),
@@ -16,6 +17,11 @@ pub enum Act {
     /// Changes a character or a key's code, or loses it.
     Text(fn(u8) -> Option<u8>),
     Key(fn(u8) -> Option<u8>),
+    /// Whether a key's code is lost, at this time and in this state.
+    LosesKey(fn(u8, Duration, &Firmware) -> bool),
+    HangsAfterBytes(u64),
+    /// One reply in this many comes 300 ms late.
+    LateEvery(u64),
 }
 
 pub struct Defect {
@@ -125,6 +131,26 @@ fn keep_the_serial_number_in_ram(op: Op, _: &[u8], firmware: &mut Firmware, memo
     }
 }
 
+fn leave_the_address_in_glyph_memory(op: Op, _: &[u8], firmware: &mut Firmware, _: &mut Memory) {
+    let sets_the_address = matches!(op, Op::Goto | Op::Home | Op::Clear | Op::Back | Op::Forward);
+    if op == Op::DefineGlyph || sets_the_address {
+        firmware.symptoms.text_is_lost = !sets_the_address;
+    }
+}
+
+fn keep_only_the_command_lock(op: Op, _: &[u8], _: &mut Firmware, memory: &mut Memory) {
+    if matches!(op, Op::Lock { .. }) {
+        memory.settings.lock &= Kind::Lk204.lock_bits().commands;
+    }
+}
+
+fn save_every_setting(op: Op, _: &[u8], firmware: &mut Firmware, memory: &mut Memory) {
+    if op == (Op::Brightness { save: true }) {
+        memory.settings.scroll = firmware.settings.scroll;
+        memory.settings.wrap = firmware.settings.wrap;
+    }
+}
+
 #[rustfmt::skip]
 pub const DEFECTS: &[Defect] = &[
     defect("slow-crystal", "the crystal is 4 % slow", on_serial, Act::Build(|it| it.assume.crystal_error = -4.0)),
@@ -210,4 +236,34 @@ pub const DEFECTS: &[Defect] = &[
     defect("one-wire-no-crc", "a 1-Wire transaction adds no CRC", one_wire, Act::Before(clear_one_wire_flag::<3>)),
     defect("one-wire-unchained", "no packet of a search says that more follow", |it| one_wire(it) && on_serial(it), Act::Reply(|op, reply| if op == Op::OneWire && let Some(size) = reply.get_mut(2) { *size &= 0x7F })),
     defect("marks-never-end", "flow control never says that the buffer is empty", usb, Act::Build(|it| it.figures.buffer_empty = None)),
+
+    // One command disturbs what belongs to another.
+    defect("text-lost-after-glyph", "text that follows a new glyph is lost until the cursor is moved", always, Act::After(leave_the_address_in_glyph_memory)),
+    defect("bar-glyphs-home-cursor", "loading the glyphs of a bar or a digit sends the cursor home", always, Act::After(|op, _, it, _| if matches!(op, Op::Load(_)) { it.screen.home() })),
+    defect("brightness-12-clears", "a brightness of 12 is also taken for a form feed", |it| it.kind != Kind::Vk204, Act::After(|op, args, it, _| if op == (Op::Brightness { save: false }) && args == [0x0C] { it.screen.cells.fill(b' ') })),
+    defect("clear-ends-block-cursor", "a clear turns the block cursor off", always, Act::After(|op, _, it, _| it.settings.block &= op != Op::Clear)),
+    defect("clear-drops-keys", "a clear empties the key buffer", keys, Act::After(|op, _, it, _| if op == Op::Clear { it.keypad.clear() })),
+    defect("light-off-drops-output", "turning the light off turns output 1 off", always, Act::After(|op, _, it, _| if op == Op::LightOff { it.settings.outputs[0] = 0 })),
+    defect("scroll-on-ends-wrap-off", "turning auto scroll on turns line wrap on", always, Act::After(|op, _, it, _| it.settings.wrap |= op == Op::Scroll(true))),
+    defect("key-codes-overrun", "the last key code lands in the startup screen", |it| keys(it) && !usb(it), Act::After(|op, args, _, memory| if op == Op::KeyCodes { memory.startup_screen[0] = args[49] })),
+    defect("data-overruns", "the last byte of the customer data lands in the key codes", |it| later(it) && keys(it), Act::After(|op, args, _, memory| if op == Op::WriteData { memory.key_codes[24] = args[15] })),
+    defect("brightness-saves-modes", "saving the brightness saves line wrap and auto scroll too", always, Act::After(save_every_setting)),
+
+    // Modes that meet.
+    defect("one-lock-bit-kept", "only the command lock survives a power cycle", later, Act::After(keep_only_the_command_lock)),
+    defect("setting-lock-not-kept", "the setting lock is lost at a power cycle", locks, Act::Boot(|it, _| it.settings.lock &= !0x30)),
+    defect("no-polled-key-up", "a release gives no code while keys are polled", keys_on_serial, Act::LosesKey(|code, _, it| code.is_ascii_lowercase() && !it.settings.auto_transmit)),
+    defect("dark-keys", "keys are lost while the light is off", keys, Act::LosesKey(|_, _, it| it.settings.light.is_none())),
+
+    // Things that happen at the same time.
+    defect("key-lost-in-reply", "a key is lost while a reply is being sent", keys_on_serial, Act::LosesKey(|_, now, it| now < it.symptoms.replying_until)),
+    defect("key-lost-in-command", "a key is lost while a command is half received", keys, Act::LosesKey(|_, _, it| it.is_mid_command())),
+    defect("key-lost-in-write", "a key is lost during a write to memory", |it| later(it) && keys_on_serial(it), Act::LosesKey(|_, now, it| now < it.symptoms.storing_until)),
+
+    // Faults that take time to show.
+    defect("late-reply-in-50", "one reply in 50 comes after 300 ms", always, Act::LateEvery(50)),
+    defect("late-reply-in-1000", "one reply in 1,000 comes after 300 ms", always, Act::LateEvery(1000)),
+    defect("hang-after-32768", "it hangs after 32,768 bytes", always, Act::HangsAfterBytes(32_768)),
+    defect("hang-after-65536", "it hangs after 65,536 bytes", always, Act::HangsAfterBytes(65_536)),
+    defect("key-256-lost", "every 256th key code is lost", keys, Act::LosesKey(|_, _, it| it.symptoms.keys.is_multiple_of(256))),
 ];

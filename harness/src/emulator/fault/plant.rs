@@ -19,7 +19,7 @@ use std::time::Duration;
 pub const SET_BAUD: u8 = 0x39;
 const STRAY_BYTE: u8 = 0x06;
 
-/// What faults have done to a powered module. A sound one never leaves the default.
+/// What faults have done to a powered module, and the counts that set them off.
 #[derive(Clone, Debug, Default)]
 pub struct Symptoms {
     pub hung: bool,
@@ -27,6 +27,15 @@ pub struct Symptoms {
     /// The lock level before the last lock command.
     pub earlier_lock: u8,
     pub serial_number_was_set: bool,
+    /// The display's address points into its glyph memory.
+    pub text_is_lost: bool,
+    /// Counted since power-up.
+    pub bytes: u64,
+    pub replies: u64,
+    pub keys: u64,
+    /// When the last reply will have left the serial port, and when the last write to memory ends.
+    pub replying_until: Duration,
+    pub storing_until: Duration,
     flaky_calls: u64,
 }
 
@@ -71,12 +80,40 @@ impl Faults {
         self.acts().fold(level, |level, act| if let Act::Locks(alter) = act { alter(level, build) } else { level })
     }
 
-    pub fn text(&self, byte: u8) -> Option<u8> {
+    pub fn text(&self, byte: u8, symptoms: &mut Symptoms) -> Option<u8> {
+        self.count_bytes(1, symptoms);
+        if symptoms.text_is_lost {
+            return None;
+        }
         self.acts().try_fold(byte, |byte, act| if let Act::Text(alter) = act { alter(byte) } else { Some(byte) })
     }
 
-    pub fn key_code(&self, code: u8) -> Option<u8> {
-        self.acts().try_fold(code, |code, act| if let Act::Key(alter) = act { alter(code) } else { Some(code) })
+    pub fn key_code(&self, code: u8, now: Duration, firmware: &mut Firmware) -> Option<u8> {
+        firmware.symptoms.keys += 1;
+        self.acts().try_fold(code, |code, act| match act {
+            Act::Key(alter) => alter(code),
+            Act::LosesKey(is_lost) if is_lost(code, now, firmware) => None,
+            _ => Some(code),
+        })
+    }
+
+    fn count_bytes(&self, count: usize, symptoms: &mut Symptoms) {
+        symptoms.bytes += count as u64;
+        symptoms.hung |= self.acts().any(|act| matches!(act, Act::HangsAfterBytes(most) if symptoms.bytes >= *most));
+    }
+
+    /// Notes a reply that is ready at this time, and says how long to hold it back.
+    fn count_reply(&self, ready: Duration, length: usize, firmware: &mut Firmware, build: &Build) -> Duration {
+        if length == 0 {
+            return Duration::ZERO;
+        }
+        let bit_time = f64::from(firmware.settings.cycles_per_bit) / build.nominal_crystal();
+        let symptoms = &mut firmware.symptoms;
+        symptoms.replies += 1;
+        symptoms.replying_until =
+            symptoms.replying_until.max(ready) + Duration::from_secs_f64(10.0 * bit_time * length as f64);
+        let is_late = |act: &Act| matches!(act, Act::LateEvery(period) if symptoms.replies.is_multiple_of(*period));
+        if self.acts().any(is_late) { ms(300) } else { Duration::ZERO }
     }
 
     /// Carries out a whole command, opcode first. Gives the reply and the time taken.
@@ -93,6 +130,8 @@ impl Faults {
         let faults = &build.faults;
         let has = |effect| build.faults.has(effect, opcode);
         firmware.symptoms.hung = has(Effect::Hang);
+        faults.count_bytes(args.len() + 2, &mut firmware.symptoms);
+        let writes_before = memory.writes;
         if !faults.alter_arguments(opcode, op, args, build, &mut firmware.symptoms) || has(Effect::Ignored) {
             return (Vec::new(), Duration::ZERO);
         }
@@ -126,7 +165,11 @@ impl Faults {
             }
         }
         let delay = faults.alter_reply(opcode, &mut reply, &mut firmware.symptoms);
-        (reply, took + delay)
+        if memory.writes > writes_before {
+            firmware.symptoms.storing_until = now + took;
+        }
+        let lateness = faults.count_reply(now + took, reply.len(), firmware, build);
+        (reply, took + delay + lateness)
     }
 
     /// False if the command goes no further.

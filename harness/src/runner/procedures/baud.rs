@@ -27,6 +27,8 @@ const EDGES_TARGET: f64 = 0.0004;
 const MOST_BURSTS: usize = 2048;
 const EDGES_TIME: Duration = ms(15_000);
 const FIRST_BURSTS: usize = 16;
+/// Below this rate a reply takes long, and a tap's jitter is a small part of a bit.
+const SLOW_RATE: f64 = 5000.0;
 
 /// No UART reads a rate that is this far off.
 const BEYOND_ANY_WINDOW: f64 = 0.12;
@@ -50,9 +52,10 @@ fn fit_replies_to(rig: &mut Instruments<'_, '_>, query: &Command, most: usize) -
     let nominal = rig.wire().place().baud_or_factory().as_f64();
     let give_up = rig.wire().now() + EDGES_TIME / 2;
     required(rig.tap(), Fixture::Tap)?.arm()?;
+    let first_bursts = if nominal < SLOW_RATE { FIRST_BURSTS / 2 } else { FIRST_BURSTS };
     let mut bursts = Vec::new();
     loop {
-        add_bursts(rig, query, bursts.len().max(FIRST_BURSTS), &mut bursts)?;
+        add_bursts(rig, query, bursts.len().max(first_bursts), &mut bursts)?;
         let fit = baud_edges::fit(&bursts, nominal, 0.0);
         let is_narrow = fit.is_some_and(|fit| fit.rate.width() <= 2.0 * EDGES_TARGET * nominal);
         if is_narrow

@@ -83,8 +83,9 @@ fn press_once(
         }
     };
     rig.set_key(key, Position::Off)?;
+    let time_to_code = ms(1).mul_f64(bounds.high);
     // The release takes as long to settle, and a firmware with auto repeat on may add codes.
-    rig.wire().wait(ms(1).mul_f64(1.25 * bounds.high) + ms(15))?;
+    rig.wire().wait(time_to_code + (time_to_code / 4).min(ms(50)) + ms(15))?;
     rig.wire().drain(Duration::ZERO)?;
     Ok(press)
 }

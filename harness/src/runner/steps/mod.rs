@@ -83,7 +83,7 @@ impl StepRunner<'_, '_> {
             self.log.observe(Some(golden), mask::masked(channel, &heard.bytes), channel.last_command());
         }
         if let Some(time) = heard.time.take() {
-            self.log.measured(time)?;
+            self.log.reply_timed(time)?;
         }
         let value = heard.value.clone();
         self.just_heard = Some(heard);
@@ -103,7 +103,9 @@ impl StepRunner<'_, '_> {
     }
 
     fn press(&mut self, key: Key, hold: Hold) -> Result<(), Stop> {
-        self.session.channel().settle()?;
+        if !hold.at_once {
+            self.session.channel().settle()?;
+        }
         let pressed = self.session.set_key(key, Position::On)?;
         self.holds.pressed(key, pressed, hold);
         if let Some(time) = hold.time {
@@ -130,7 +132,7 @@ impl StepRunner<'_, '_> {
     fn switch(&mut self, contact: Contact, to: Position) -> Result<(), Stop> {
         self.session.channel().settle()?;
         self.session.switch(contact, to)?;
-        if contact == Contact::Power && to.is_on() { self.session.channel().make_contact() } else { Ok(()) }
+        if contact == Contact::Power && to.is_on() { self.session.make_contact_after_boot() } else { Ok(()) }
     }
 
     /// Counts the step if it could fail, and notes whether the time that it takes is the case's own choice.

@@ -8,5 +8,6 @@ mod measuring;
 mod profiles;
 mod reach;
 mod recovery;
+mod sequences;
 mod steps;
 mod trust;
