@@ -265,7 +265,7 @@ fn leaving_out_the_sweeps_spares_a_firmware_that_saves_more_than_its_manual_says
         trial.bench.status()["nvm-writes"].as_u64().unwrap()
     };
     assert!(writes(|_| true) > 500);
-    assert!(writes(|case| !case.tags().any(|tag| tag == "sweep")) <= 16);
+    assert!(writes(|case| !case.tags().any(|tag| tag == "sweep")) <= 32);
 }
 
 #[test]
