@@ -133,8 +133,8 @@ fn a_relay_that_sticks_later_is_found_out_too() {
         let (mut real, mut moves) = (replace_power_switch(&mut trial.connection, Dead), 0);
         let sticking = move |on| {
             moves += 1;
-            // The trial takes two cycles, and the first case one.
-            if moves > 6 { Ok(()) } else { real.set(on) }
+            // The trial takes four cycles, and the first case one.
+            if moves > 10 { Ok(()) } else { real.set(on) }
         };
         replace_power_switch(&mut trial.connection, SwitchBy(sticking));
         let cycle = r#"{ power = "cycle" }, { silence = "1ms" }"#;
