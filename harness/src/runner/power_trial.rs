@@ -78,8 +78,13 @@ fn time_a_cycle(session: &mut Session<'_>, full: PowerTimes) -> Result<PowerTime
     let switched_off = session.move_power_switch(Position::Off)?;
     let wire = session.wire();
     wire.rest(PROMPT_SILENCE);
-    let times = if shows_life(wire, &PROBE, type_byte, SETTLE) { full } else { full.with_short_off_time() };
+    let lingers = shows_life(wire, &PROBE, type_byte, SETTLE);
+    let times = if lingers { full } else { full.with_short_off_time() };
     wire.clock().wait_until(switched_off.latest + times.off);
+    // A module that never stopped would seem to boot in no time.
+    if lingers && shows_life(wire, &PROBE, type_byte, SETTLE) {
+        return Err(power_switch_cuts_nothing());
+    }
 
     let switched_on = session.move_power_switch(Position::On)?;
     let wire = session.wire();
