@@ -6,7 +6,7 @@ use crate::{
     model::Catalog,
     record::Record,
     report::RunFolder,
-    runner::{self, Connection, Options, Progress, identify},
+    runner::{self, Connection, Options, Progress},
     source::Source,
     suite::{self, Dut, Plan, Suite},
     units::LinkKind,
@@ -19,7 +19,7 @@ pub type Timer<'a> = &'a mut dyn FnMut(&str, &mut dyn FnMut());
 /// Runs suites on a new emulated LK204-25, and gives each case's record.
 fn run(catalog: &Catalog, link: LinkKind, suites: &[Arc<Suite>]) -> (Dut, Vec<crate::record::CaseRecord>) {
     let mut connection = Connection::from(Simulation::full(Build::new(Kind::Lk204, link)).start().rig());
-    let identity = identify(connection.wire(), catalog, None).unwrap();
+    let identity = connection.identify(catalog, None).unwrap();
     let dut = connection.dut(&identity, Permits::everything());
     let plan = Plan::new(suites, &dut).unwrap();
     let mut cases = Vec::new();

@@ -354,6 +354,7 @@ pub fn need_in_words(need: &str) -> String {
     let is_fixture = Fixture::value_variants().iter().any(|fixture| fixture.name() == need);
     match need {
         "speed" => "a faster rig".into(),
+        "adapter" => "a serial adapter that makes any rate".into(),
         "uart" => "a real UART".into(),
         "guard" => "steps that the guard allows".into(),
         "no-one-wire" => "a module without the 1-Wire bridge".into(),

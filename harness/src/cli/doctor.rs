@@ -17,9 +17,9 @@ use crate::{
     report::terminal::{coloured, heading},
     rig::{Clock, RigError},
     run::Target,
-    runner::{self, Options, Progress},
+    runner::{self, CLEAR_THE_LOCK, Options, Progress, find_stuck_key},
     source::Source,
-    suite::{Plan, PlannedCase, Skip, Suite},
+    suite::{Dut, Plan, PlannedCase, Skip, Suite},
     units::{count, us},
 };
 use std::sync::Arc;
@@ -32,20 +32,20 @@ const QUIETER_HOST: &str = "stop other work on this host, and set its CPU govern
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// With `outputs`, the fans are run even if no fixture watches the outputs.
-    #[arg(long, value_name = "WHAT", value_parser = ["outputs"], hide_possible_values = true)]
-    allow: Option<String>,
+    /// With `outputs`, the fans are run even if no fixture watches the outputs. With `nvm`, the rate or address is
+    /// changed and put back, which shows a saved speed lock.
+    #[arg(long, value_name = "WHAT", value_parser = ["outputs", "nvm"], value_delimiter = ',', hide_possible_values = true)]
+    allow: Vec<String>,
     #[command(flatten)]
     target: TargetArgs,
 }
 
 impl Args {
     fn permits(&self, target: &Target) -> Permits {
-        if self.allow.is_some() || target.is_emulated() {
-            Permits::new(&[Permission::Outputs], None)
-        } else {
-            Permits::default()
-        }
+        let is_allowed = |what: &str| self.allow.iter().any(|allowed| allowed == what);
+        let outputs = (is_allowed("outputs") || target.is_emulated()).then_some(Permission::Outputs);
+        let nvm = is_allowed("nvm").then_some(Permission::Nvm);
+        Permits::new(&Vec::from_iter(outputs.into_iter().chain(nvm)), None)
     }
 }
 
@@ -78,13 +78,15 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
 fn mend(tag: &str) -> &'static str {
     match tag {
         "keys" => {
-            "check which row and column the switch joins, its `inverted`, and that the keys have their usual codes"
+            "check which row and column the switch joins, its `inverted`, that the key is not stuck, and that the keys \
+             have their usual codes"
         }
         "outputs" => "check the pin, its level shifter and `inverted`",
         "power" => {
             "check `inverted`, that the switch cuts every supply, and that `off-time` and `boot-time` are long enough"
         }
         "screen" => "check the analyser's `display` channels, or run the screen's command by itself",
+        "speed-lock" => "run `orbitest recover --reset`, which clears every lock",
         "override" => "try its command or pin by itself",
         "sensors" => "check the 1-Wire wiring, and the number of sensors in the rack file",
         "fans" => "check the fan's supply and its tachometer wire",
@@ -140,6 +142,9 @@ impl Checkup {
         for advice in connection.advice() {
             self.note(advice.clone());
         }
+        for user in connection.wire().other_users() {
+            self.fault(user);
+        }
         if let Some(journals) = target.journals() {
             match journals.check_folder() {
                 Ok(folder) => self.good(format!("journals can be kept in {}", folder.display())),
@@ -157,21 +162,48 @@ impl Checkup {
 
         bus_pace::check(self, &mut connection);
 
+        // A stuck key's codes would spoil every check that follows.
+        if let Some(stuck_key) = find_stuck_key(&mut connection, &identity).unwrap_or_else(Some) {
+            self.fault(stuck_key);
+            return Ok(());
+        }
+
         let dut = connection.dut(&identity, permits);
         let suite = Suite::parse(Source::new("doctor.toml", include_str!("doctor.toml").to_owned()))?;
         let plan = Plan::new(&[Arc::new(suite)], &dut)?;
         let is_worth_a_line = |case: &PlannedCase| case.skips.iter().all(|skip| matches!(skip, Skip::Permission(..)));
-        let plan = Plan { cases: plan.cases.into_iter().filter(is_worth_a_line).collect() };
+        // The runner follows a lock that the rack file declares, so trying for one would show nothing.
+        let is_moot = |case: &PlannedCase| dut.found.lock.unwrap_or(0) != 0 && case.cost.needs_nvm;
+        let plan =
+            Plan { cases: plan.cases.into_iter().filter(|case| is_worth_a_line(case) && !is_moot(case)).collect() };
         let options = Options { journals: target.journals(), interrupt: interrupt.clone(), ..Options::default() };
         let ending = runner::run(&mut connection, &dut, &identity, &plan, &options, &mut |progress| {
             if let Progress::Finished(case) = progress {
                 self.tried(&case);
             }
         });
+        self.locks(&dut, &plan, ending.likely_causes);
         for error in ending.errors {
             self.fault(RigError::new(error, "mend what is listed above, and run `orbitest recover`"));
         }
         Ok(())
+    }
+
+    /// A lock cannot be read, so it shows only in what the module has not done.
+    fn locks(&mut self, dut: &Dut, plan: &Plan, likely_causes: Vec<RigError>) {
+        for cause in likely_causes.into_iter().filter(|cause| cause.fix == CLEAR_THE_LOCK) {
+            self.note(cause);
+        }
+        if let Some(level) = dut.found.lock.filter(|level| *level != 0) {
+            let cause =
+                format!("the rack file gives the lock level 0x{level:02X}, so cases about what that locks will fail");
+            self.note(RigError::new(cause, "take it out of `as-found`, and run `orbitest recover --reset`"));
+        }
+        if dut.model.number("display-lock") != 0 && !plan.runnable().any(|case| case.cost.looks) {
+            let text = "test for a saved display lock: needs the fixture `screen`. If the display shows no new text, run \
+                        `orbitest recover --reset`";
+            self.line(Verdict::Skipped, "-", text);
+        }
     }
 
     fn scheduling(&mut self, clock: &dyn Clock, target: &Target) {

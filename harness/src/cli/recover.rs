@@ -5,7 +5,7 @@ use super::{
     target::TargetArgs,
 };
 use crate::{
-    model::Catalog,
+    model::{Catalog, Role},
     print::{complain, printable, say},
     report::terminal::heading,
     rig::RigError,
@@ -24,7 +24,7 @@ pub struct Args {
     /// Look at every I²C address. This reads from every device on the bus, and sends FE 37 to those that read 00.
     #[arg(long)]
     scan: bool,
-    /// Save the target's rate or address, and lock level 0, in the module that is found.
+    /// Save the target's rate or address, lock level 0, and on serial the routing of replies, in the module that is found.
     #[arg(long)]
     reset: bool,
     /// Apply this journal, though it is for another port or the module has changed since.
@@ -98,12 +98,23 @@ fn put_back(args: &Args, target: &Target, connection: &mut Connection, catalog: 
     if found.identity.has_earlier_command_set {
         say("  it has the earlier command set, with other baud codes and no lock; `run` will write nothing to it");
     }
-    match found.diagnosis {
-        Diagnosis::Locked => say("  it was locked; its lock level is now 0"),
-        Diagnosis::MidCommand => say(
-            "  it was in the middle of a command, which the probes finished; if that command saves anything, check it",
-        ),
-        Diagnosis::Answering => {}
+    if found.diagnosis.was_locked() {
+        say("  it was locked; its lock level is now 0");
+    }
+    if found.diagnosis.was_routed_away() {
+        say("  its replies were routed to I²C (FE A0 00), so it obeyed commands and never answered on serial");
+        if !args.reset {
+            say("  they come to serial until its next power-up; to mend it for good, run `orbitest recover --reset`");
+        }
+    }
+    if args.reset && given.baud.is_some() && found.identity.model.with_role(Role::Route).is_some() {
+        say("  the routing of replies to serial is saved");
+    }
+    if found.diagnosis == Diagnosis::MidCommand {
+        say("  it was in the middle of a command, which the probes finished; if that command saves anything, check it");
+    }
+    if found.diagnosis == Diagnosis::Late {
+        say("  it answered only after a pause: it restarts when its port is opened, or was in the middle of a command");
     }
     match (found.place == given, args.reset) {
         (true, true) => say(format!("  {given} and lock level 0 are saved")),

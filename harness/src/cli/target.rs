@@ -54,6 +54,7 @@ pub struct Variant {
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum NoiseLevel {
     Realistic,
+    Awkward,
     Heavy,
 }
 
@@ -234,6 +235,7 @@ impl TargetArgs {
         let noise = match self.noise {
             None => Noise::default(),
             Some(NoiseLevel::Realistic) => Noise::realistic(self.seed),
+            Some(NoiseLevel::Awkward) => Noise::awkward(self.seed),
             Some(NoiseLevel::Heavy) => Noise::heavy(self.seed),
         };
         let mut builds = Vec::new();

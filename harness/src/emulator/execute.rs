@@ -153,7 +153,10 @@ impl<'a> Execution<'a> {
             (Op::PwmBase, &[index @ 0..16]) => self.set(Never, |it| it.pwm_base = index),
             (Op::AutoTransmit(on), _) => self.set(IfRemembering, |it| it.auto_transmit = on),
             (Op::Debounce, &[steps]) => self.set(IfRemembering, |it| it.debounce = steps),
-            (Op::RepeatMode, &[0]) => self.set(IfRemembering, |it| it.repeat = Repeat::Resend),
+            (Op::RepeatMode, &[0]) => {
+                self.firmware.keypad.repeat_held_keys(self.now + self.board.build.figures.repeat_delay);
+                self.set(IfRemembering, |it| it.repeat = Repeat::Resend);
+            }
             (Op::RepeatMode, &[1]) => self.set(IfRemembering, |it| it.repeat = Repeat::UpDown),
             (Op::RepeatOff, _) => self.set(only_usb, |it| it.repeat = Repeat::Off),
             (Op::ClearKeys, _) => self.firmware.keypad.clear(),

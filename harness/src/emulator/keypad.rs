@@ -47,6 +47,13 @@ impl Keypad {
         }
     }
 
+    /// Auto repeat has come on, and applies to the keys that are already held.
+    pub fn repeat_held_keys(&mut self, first_repeat: Duration) {
+        for key in self.keys.values_mut().filter(|key| key.closed) {
+            key.due.get_or_insert(first_repeat);
+        }
+    }
+
     pub fn next_due(&self) -> Option<Duration> {
         self.keys.values().filter_map(|key| key.due).min()
     }

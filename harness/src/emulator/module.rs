@@ -14,7 +14,7 @@ use super::{
     uart::Line,
 };
 use crate::units::LinkKind;
-use std::time::Duration;
+use std::{collections::BTreeSet, time::Duration};
 
 const HOST_SAMPLE_POINT: f64 = 0.5;
 /// A host that does not read loses bytes beyond this many, as its driver would.
@@ -106,6 +106,8 @@ pub struct Module {
     pub(super) i2c: I2cPort,
     sensors: one_wire::Bus,
     jumper: bool,
+    /// By their indices. A contact stays closed through a power cycle.
+    closed_keys: BTreeSet<u8>,
     ready_at: Duration,
     from_host: Line,
     to_host: Line,
@@ -125,6 +127,7 @@ impl Module {
             firmware: Some(firmware),
             i2c: I2cPort::default(),
             jumper: false,
+            closed_keys: BTreeSet::new(),
             ready_at: Duration::ZERO,
             to_host: Line::sampled_at(HOST_SAMPLE_POINT),
         }
@@ -260,6 +263,9 @@ impl Module {
             let firmware = Firmware::boot(now, &self.build, &self.memory, mode);
             self.ready_at = firmware.deaf_until;
             self.firmware = Some(firmware);
+            for index in self.closed_keys.clone() {
+                self.tell_firmware_of_key(self.ready_at, index);
+            }
         }
     }
 
@@ -282,12 +288,24 @@ impl Module {
         self.advance(now);
         let (rows, columns) = self.build.kind.keypad();
         let exists = (1..=rows).contains(&row) && (1..=columns).contains(&column);
-        if exists && let Some(firmware) = &mut self.firmware {
-            let assume = &self.build.assume;
-            let debounce = assume.debounce_offset.0 + assume.debounce_step.0 * firmware.settings.debounce.into();
-            firmware.keypad.set_contact(now, (row - 1) * columns + column - 1, closed, debounce);
+        if exists {
+            let index = (row - 1) * columns + column - 1;
+            if closed {
+                self.closed_keys.insert(index);
+            } else {
+                self.closed_keys.remove(&index);
+            }
+            self.tell_firmware_of_key(now, index);
         }
         exists
+    }
+
+    fn tell_firmware_of_key(&mut self, now: Duration, index: u8) {
+        if let Some(firmware) = &mut self.firmware {
+            let assume = &self.build.assume;
+            let debounce = assume.debounce_offset.0 + assume.debounce_step.0 * firmware.settings.debounce.into();
+            firmware.keypad.set_contact(now, index, self.closed_keys.contains(&index), debounce);
+        }
     }
 
     /// The signal on an output, counted from 1.

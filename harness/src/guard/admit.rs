@@ -3,6 +3,7 @@
 use super::{
     Access, Guard, Permission,
     changes::{Resave, note},
+    rates::code_as_divisor,
 };
 use crate::{
     model::{Argument, Command, Fill, Nvm, PREFIX, Parsed, Role, Stream},
@@ -13,9 +14,6 @@ use crate::{
     },
 };
 use std::{sync::Arc, time::Duration};
-
-/// Most codes of FE 39 equal this ÷ rate − 1. A module that takes them all so lands on other rates than its table's.
-const CODE_CLOCK: f64 = 1e6;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Denial {
@@ -150,7 +148,7 @@ impl Guard {
     }
 
     /// The rate that the manual promises, for each crystal that the model may have.
-    fn rates_after(&self, command: &Command, args: &[u8]) -> Vec<Baud> {
+    pub(super) fn rates_after(&self, command: &Command, args: &[u8]) -> Vec<Baud> {
         match *args {
             [code] => {
                 self.model.baud_table().iter().filter(|(_, listed)| *listed == code).map(|(rate, _)| *rate).collect()
@@ -167,7 +165,7 @@ impl Guard {
     fn note(&mut self, command: &Command, args: &[u8], sent: Sent) {
         let unknown_before = match command.role {
             Some(Role::BaudCode | Role::BaudDivisor) => {
-                let as_divisor = (args.len() == 1).then(|| Baud::nearest(CODE_CLOCK / (f64::from(args[0]) + 1.0)));
+                let as_divisor = (args.len() == 1).then(|| code_as_divisor(args[0]));
                 let rates =
                     [self.now.baud_or_factory()].into_iter().chain(as_divisor).chain(self.rates_after(command, args));
                 rates.for_each(|rate| note(&mut self.changes.rates, rate));

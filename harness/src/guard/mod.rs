@@ -6,12 +6,14 @@
 mod admit;
 mod changes;
 mod permits;
+mod rates;
 mod restoration;
 mod transaction;
 
 pub use admit::{Admitted, Denial};
 pub use changes::{Access, Changes};
 pub use permits::{Permission, Permits};
+pub use rates::StoredRate;
 pub use transaction::I2cStep;
 
 use crate::{
@@ -226,6 +228,13 @@ impl Guard {
         self.changes.unlocks = self.model.unlocks().into_iter().map(Hex).collect();
         self.changes.rates.extend(self.original.baud);
         self.changes.addresses.extend(self.original.address);
+    }
+
+    /// Has `restoration` save the factory's routing of replies, which is to serial.
+    pub fn resave_routing(&mut self) {
+        let Some(route) = self.model.with_role(Role::Route).filter(|_| self.link == LinkKind::Serial) else { return };
+        let bytes = Hex(route.ending_with(&[1]));
+        self.changes.resaves.push(changes::Resave { setting: route.setting.clone(), bytes, under_remember: true });
     }
 
     /// Everything has been put back.

@@ -10,6 +10,10 @@ use super::Interval;
 /// Where in a bit each receiver may sample. The host's has 16 ticks to a bit.
 const HOST_SAMPLES_AT: [f64; 2] = [0.47, 0.58];
 const MODULE_SAMPLES_AT: [f64; 2] = [0.1, 0.9];
+/// No UART reads a rate that is this far off.
+pub const BEYOND_ANY_WINDOW: f64 = 0.12;
+/// An edge that is known less well than this share of its rate has met an adapter that makes few rates.
+const COARSE: f64 = 0.01;
 const LAST_DATA_BIT: u8 = 0x80;
 
 /// One end of the window.
@@ -19,6 +23,12 @@ pub struct Edge {
     pub rate: Interval,
     /// What the host read at the nearest rate beyond it.
     pub beyond: Vec<u8>,
+}
+
+impl Edge {
+    pub fn is_coarse(&self) -> bool {
+        self.rate.width() > COARSE * self.rate.value
+    }
 }
 
 /// An FTDI adapter's rate is within 0.16 % at the table's rates, and within half a step of its divider at any.
@@ -53,7 +63,11 @@ pub fn rate(slow: &Edge, fast: &Edge, type_byte: u8, adapter_error: f64) -> Inte
     };
     let by_slow = explain(slow, slow_end(&slow.beyond, type_byte));
     let by_fast = explain(fast, fast_end());
-    // The fast end is only a check. Narrowing by it would shrink the interval just as the two ends began to disagree.
+    if slow.is_coarse() && by_slow.low < by_fast.low && by_fast.low < by_slow.high {
+        // The slow end may be anywhere down to the adapter's next rate, but the module answers too fast a host for that.
+        return Interval::between(by_fast.low, by_slow.high);
+    }
+    // Otherwise the fast end is only a check. Narrowing by it would shrink the interval just as the two ends began to disagree.
     if by_slow.overlaps(by_fast) {
         by_slow
     } else {

@@ -28,7 +28,7 @@ const LONGEST_COMMAND: usize = 200;
 /// Removing a stale file takes microseconds, unless the process that does it has been stopped.
 const REMOVAL_TIMEOUT: Duration = ms(2000);
 
-/// `process 1234 (orbitest run --rack a.toml)`, from the kernel's list of locks.
+/// Who has the flock on `path`, from the kernel's list of locks.
 fn holder(path: &Path) -> Option<String> {
     let node = fs::metadata(path).ok()?;
     let file = format!("{:02x}:{:02x}:{}", major(node.dev()), minor(node.dev()), node.ino());
@@ -37,15 +37,24 @@ fn holder(path: &Path) -> Option<String> {
         [_, "FLOCK", _, _, process, locked, ..] if locked == file => Some(process),
         _ => None,
     })?;
+    Some(describe_process(process.parse().ok()?))
+}
+
+/// `process 1234 (orbitest run --rack a.toml)`
+pub fn describe_process(process: u32) -> String {
     let command = fs::read(format!("/proc/{process}/cmdline")).unwrap_or_default();
     let command = String::from_utf8_lossy(&command).replace('\0', " ");
     let command = String::from_iter(command.trim().chars().take(LONGEST_COMMAND));
-    Some(format!("process {process} ({command})"))
+    format!("process {process} ({command})")
 }
 
 /// The error for `what`, whose lock on `path` someone else has.
 pub fn busy(what: impl std::fmt::Display, path: &Path) -> RigError {
-    let who = holder(path).unwrap_or("another program".into());
+    held_by(&holder(path).unwrap_or("another program".into()), what, path)
+}
+
+/// As `busy`, where it is known who has it.
+pub fn held_by(who: &str, what: impl std::fmt::Display, path: &Path) -> RigError {
     let fix =
         format!("stop it, or give `run` or `recover` --wait 10min; `fuser -v {}` lists its users", path.display());
     RigError { is_busy: true, ..RigError::new(format!("{what} is busy: {who} has it"), fix) }

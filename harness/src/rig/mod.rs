@@ -28,7 +28,7 @@ pub use fixture::{Camera, Cursor, Fixtures, Key, Keys, Light, OperatorTasks, Out
 pub use i2c::{I2cBus, Pace, Payload, Refusal, STANDARD_BIT, Transfer, Transferred};
 pub use monitor::{Monitor, Totals, Wear};
 pub use rack::{ImageFiles, ImageSlot, Occupant, read_rack};
-pub use serial::SerialLine;
+pub use serial::{PORT_RETRY_PERIOD, PORT_RETURN_TIMEOUT, RateSetting, SerialLine, nearest_setting};
 pub use slot::{Bus, Port, Reservation, Slot};
 
 use crate::{

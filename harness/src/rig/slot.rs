@@ -1,12 +1,12 @@
 //! One module's place in a rig: checked, and not yet opened.
 
 use super::{
-    BitBang, Clock, Equipment, Link, Origin, Rig, RigError, SystemClock,
+    BitBang, Clock, Equipment, Fixtures, Link, Origin, Power, Rig, RigError, SystemClock,
     gpio::BusPins,
     kernel_i2c::KernelI2c,
     labgrid::Lease,
     lock::{self, Lock, Sharing},
-    serial::TtyLine,
+    serial::{PORT_RETRY_PERIOD, PORT_RETURN_TIMEOUT, TtyLine},
     wiring::{KeyWiring, SwitchWiring, Wiring},
 };
 use crate::units::{Baud, I2cAddress, LinkKind};
@@ -67,6 +67,25 @@ fn serial_identity(path: &Path) -> String {
     // A pseudo-terminal gets a new number each time, so the link to it is the lasting name.
     let otherwise = if device.starts_with("/dev/pts") { given } else { device };
     stable.unwrap_or(otherwise).display().to_string()
+}
+
+/// Opens the port of a module that has just been switched on, and lets the module boot.
+fn wait_for_port(
+    open: impl Fn() -> Result<TtyLine, RigError>,
+    power: &Power,
+    clock: &dyn Clock,
+) -> Result<TtyLine, RigError> {
+    let give_up = clock.now() + power.boot_time + PORT_RETURN_TIMEOUT;
+    loop {
+        match open() {
+            Ok(line) => {
+                clock.wait(power.boot_time);
+                return Ok(line);
+            }
+            Err(_) if clock.now() < give_up => clock.wait(PORT_RETRY_PERIOD),
+            Err(error) => return Err(RigError { cause: format!("{}, even with the power on", error.cause), ..error }),
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -194,30 +213,56 @@ impl Slot {
         Ok(Reservation { lease: self.wiring.place.as_ref().map(Lease::acquire).transpose()?, _locks: locks })
     }
 
+    fn open_serial(
+        &self,
+        path: &Path,
+        baud: Baud,
+        lease: Option<&Lease>,
+        clock: &Rc<dyn Clock>,
+    ) -> Result<(TtyLine, Fixtures), RigError> {
+        let open = || TtyLine::open(path, baud, clock.clone());
+        let error = match open() {
+            Ok(line) => return self.wiring.open(Some(&line), lease, clock).map(|fixtures| (line, fixtures)),
+            Err(error) => error,
+        };
+        // A bus-powered module that was left switched off has no port.
+        let switch_alone = Wiring { power: self.wiring.power.clone().filter(|_| !path.exists()), ..Wiring::default() };
+        let Some(mut power) = switch_alone.open(None, lease, clock)?.power else { return Err(error) };
+        if let Err(broken) = power.switch.turn_on() {
+            return Err(RigError::new(
+                format!("{}, and switching it on failed: {}", error.cause, broken.cause),
+                error.fix,
+            ));
+        }
+        let line = wait_for_port(open, &power, &**clock)?;
+        let others = Wiring { power: None, ..self.wiring.clone() }.open(Some(&line), lease, clock)?;
+        Ok((line, Fixtures { power: Some(power), ..others }))
+    }
+
     pub fn open(&self) -> Result<Rig, RigError> {
         let reservation = self.reservation()?;
         let clock: Rc<dyn Clock> = Rc::new(SystemClock::new());
-        let fixtures = |own: Option<&TtyLine>| self.wiring.open(own, reservation.lease.as_ref(), &clock);
+        let fixtures = || self.wiring.open(None, reservation.lease.as_ref(), &clock);
         let (fixtures, advice, port, origin, link) = match &self.port {
             Port::Serial { path, baud } => {
-                let line = TtyLine::open(path, *baud, clock.clone())?;
-                let (origin, note) = match line.is_pseudo_terminal {
+                let (line, fixtures) = self.open_serial(path, *baud, reservation.lease.as_ref(), &clock)?;
+                let (origin, note) = match line.is_pseudo_terminal() {
                     true if super::emulator_socket::is_emulator(path) => (Origin::Emulator, " (pseudo-terminal)"),
                     true => (Origin::PseudoTerminal, " (pseudo-terminal)"),
                     false => (Origin::Hardware, ""),
                 };
                 let port = format!("{}{note}", path.display());
-                (fixtures(Some(&line))?, line.advice(), port, origin, Link::Serial(Box::new(line), *baud))
+                (fixtures, line.advice(), port, origin, Link::Serial(Box::new(line), *baud))
             }
             Port::I2c { bus: bus @ Bus::Kernel(number), address } => {
                 let i2c = KernelI2c::open(*number, clock.clone())?;
                 let port = format!("{bus} ({})", i2c.describe());
-                (fixtures(None)?, i2c.advice(), port, Origin::Hardware, Link::I2c(Box::new(i2c), *address))
+                (fixtures()?, i2c.advice(), port, Origin::Hardware, Link::I2c(Box::new(i2c), *address))
             }
             Port::I2c { bus: bus @ Bus::BitBang { sda, scl }, address } => {
                 let master = BitBang::new(BusPins::open(*sda, *scl)?, clock.clone(), self.hertz);
                 let port = format!("{bus} (bit-banged, {} kHz)", self.hertz / 1000);
-                (fixtures(None)?, Vec::new(), port, Origin::Hardware, Link::I2c(Box::new(master), *address))
+                (fixtures()?, Vec::new(), port, Origin::Hardware, Link::I2c(Box::new(master), *address))
             }
         };
         Ok(Rig { clock, link, fixtures, equipment: self.equipment.clone(), origin, port, advice, reservation })

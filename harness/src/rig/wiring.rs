@@ -11,13 +11,7 @@ use super::{
     serial::TtyLine,
 };
 use crate::{measure::Bracket, units::Baud};
-use std::{
-    collections::BTreeMap,
-    path::PathBuf,
-    rc::Rc,
-    sync::{Arc, Mutex},
-    time::Duration,
-};
+use std::{collections::BTreeMap, path::PathBuf, rc::Rc, time::Duration};
 
 /// A GPIO pin by its BCM number, and whether its signal is turned over on the way.
 #[derive(Clone, Copy, Debug)]
@@ -109,11 +103,10 @@ impl KeyWiring {
             }
             Self::Modem { port, lines, inverted } => {
                 let port = match (port, own) {
-                    (Some(path), _) => TtyLine::open(path, Baud::FACTORY, clock.clone())?.into_port(),
-                    (None, Some(own)) => own.second_handle()?,
+                    (Some(path), _) => TtyLine::open(path, Baud::FACTORY, clock.clone())?.into_modem_lines()?,
+                    (None, Some(own)) => own.modem_lines()?,
                     (None, None) => return Err(RigError::new("the keys name no port", "give them `port`")),
                 };
-                let port = Arc::new(Mutex::new(port));
                 Box::new(open_each(lines, |line| ModemSwitch::open(port.clone(), *line, *inverted))?)
             }
         })

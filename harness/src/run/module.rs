@@ -198,6 +198,9 @@ impl ModuleRun<'_> {
         record.complete = ending.complete;
         record.errors = ending.errors;
         record.warnings = ending.warnings;
+        for cause in ending.likely_causes {
+            record.warnings.push(format!("the firmware may not be to blame: {cause}"));
+        }
         record.memory = ending.memory;
         record.opening = ending.opening;
         // Virtual time stands still while the harness works, and would flatter it.

@@ -4,7 +4,9 @@
 use super::{
     framing::{Care, Frame, Framing, SETTLE},
     ledger::Ledger,
-    search::{Diagnosis, PROBE, Routing, probe_with_strays, search},
+    moves::Moves,
+    rate_check::{check_rates, safe_divisor_ending, safe_ways_to},
+    search::{Diagnosis, PROBE, QUIET, Routing, probe_with_strays, search},
     search_plan::{SearchPlan, fill, filler},
     stop::{Stop, despite_the_module, silence_means_no},
     wire::{REPLY_TIMEOUT, Wire},
@@ -12,9 +14,9 @@ use super::{
 use crate::{
     guard::{Access, Admitted, Guard},
     model::{ActsOn, Command, Role},
-    rig::{Payload, Transfer},
+    rig::{Payload, RigError, Transfer},
     suite::Dut,
-    units::{LinkKind, hex},
+    units::{Baud, LinkKind, hex},
 };
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
@@ -34,6 +36,7 @@ pub struct Channel<'a> {
     dut: &'a Dut,
     framing: Framing,
     ledger: Ledger,
+    moves: Moves,
     last_command: Option<Arc<Command>>,
     /// When each command that may not be repeated quickly can next be sent.
     not_before: HashMap<String, Duration>,
@@ -61,6 +64,7 @@ impl<'a> Channel<'a> {
             dut,
             framing: Framing::new(signature),
             ledger: Ledger::new(dut),
+            moves: Moves::default(),
             last_command: None,
             not_before: HashMap::new(),
             glyphs_due: [false; 8],
@@ -86,6 +90,15 @@ impl<'a> Channel<'a> {
 
     pub fn guard(&self) -> &Guard {
         self.ledger.guard()
+    }
+
+    pub fn moves(&self) -> &Moves {
+        &self.moves
+    }
+
+    /// Each command that should set this rate and that the host can follow, the surest first.
+    pub fn safe_ways_to(&mut self, rate: Baud) -> Result<Vec<Vec<u8>>, Stop> {
+        safe_ways_to(self.wire, self.ledger.guard(), rate)
     }
 
     pub fn last_command(&self) -> Option<&Command> {
@@ -146,7 +159,10 @@ impl<'a> Channel<'a> {
 
     /// Finishes a half-sent command in the most harmless way.
     pub fn complete_command(&mut self) -> Result<(), Stop> {
-        self.send(&self.guard().completion())
+        match safe_divisor_ending(self.wire, self.ledger.guard(), &[])? {
+            Some(ending) => self.send(&[ending]),
+            None => self.send(&self.guard().completion()),
+        }
     }
 
     /// `deliver` is told the pause that the command needs after each byte.
@@ -155,6 +171,12 @@ impl<'a> Channel<'a> {
         piece: &[u8],
         deliver: impl FnOnce(&mut Wire, Duration) -> Result<T, Stop>,
     ) -> Result<T, Stop> {
+        if !self.framing.is_quiet() && !self.guard().rates_stored_by(piece).is_empty() {
+            // Asking the adapter about a rate would garble a reply that is on its way.
+            let arrived = self.wire.drain(QUIET + self.wire.latency())?;
+            self.wire.put_back(&arrived);
+        }
+        check_rates(self.wire, self.ledger.guard(), piece)?;
         let would_have_answered = self.guard().expects_answers();
         let rate_was_confirmed = self.framing.rate_is_confirmed();
         let admitted = self.ledger.admit(piece, |it| check_addresses_are_free(self.wire, &it.destinations))?;
@@ -215,7 +237,13 @@ impl<'a> Channel<'a> {
         let here = self.wire.place();
         let elsewhere = Vec::from_iter(destinations.iter().copied().filter(|place| !place.is_near(here)));
         if elsewhere.len() == destinations.len() {
-            return self.follow(&elsewhere, PATIENT_ATTEMPTS, strays);
+            let followed = self.follow(&elsewhere, PATIENT_ATTEMPTS, strays);
+            match followed {
+                Ok(()) if self.framing.rate_is_confirmed() => self.moves.note_arrived(self.ledger.guard()),
+                Err(Stop::Silent(..)) => self.moves.note_missing_since(here, self.ledger.guard()),
+                _ => {}
+            }
+            return followed;
         }
         // With no change of rate to excuse a lost probe, it means that the command took too many bytes.
         let stayed = self.follow(&[here], 1, strays);
@@ -235,6 +263,9 @@ impl<'a> Channel<'a> {
             }
             let timeout = REPLY_TIMEOUT / attempts as u32;
             let answer = probe_with_strays(self.wire, attempts, timeout, Routing::of(&self.dut.model))?;
+            if let Some((reply, _)) = &answer {
+                self.check_is_the_same_module(reply)?;
+            }
             if let Some((_, before)) = answer.filter(|(reply, _)| self.framing.signature().ends_with(reply)) {
                 if strays == Strays::Count && line_is_clean {
                     self.framing.note_strays(&before);
@@ -247,6 +278,16 @@ impl<'a> Channel<'a> {
         }
         let places = Vec::from_iter(destinations.iter().map(Access::to_string)).join(" or ");
         Err(Stop::silent(format!("the module does not answer at {places}, where it should be now")))
+    }
+
+    /// The name of a port that has vanished may have been given to another device. That one is left alone.
+    fn check_is_the_same_module(&mut self, type_reply: &[u8]) -> Result<(), Stop> {
+        if !self.wire.port_is_new() || type_reply.contains(&self.framing.type_byte()) {
+            self.wire.note_module_recognised();
+            return Ok(());
+        }
+        let cause = format!("the port has come back with another device on it, of type {}", hex::format(type_reply));
+        Err(self.wire.refuse_port(RigError::new(cause, "give each module a port name of its own")))
     }
 
     // Keeping in frame.
@@ -322,14 +363,18 @@ impl<'a> Channel<'a> {
         fill(self.wire, &plan.places, filler(&guard.changes, guard.original, link))?;
         let Some(diagnosis) = search(self.wire, &plan)? else { return Ok(false) };
         let place = self.wire.place();
+        self.moves.note_found_at(place);
         match diagnosis {
             _ if !place.is_near(plan.places[0]) => self.framing.note_recovery(format!("it was found at {place}")),
-            Diagnosis::Locked => self.framing.note_recovery("it answered only after another unlock".into()),
+            Diagnosis::Locked | Diagnosis::LockedAndRoutedAway => {
+                self.framing.note_recovery("it answered only after another unlock".into())
+            }
             Diagnosis::MidCommand => self.framing.note_recovery("it was waiting for more bytes".into()),
-            Diagnosis::Answering => {}
+            // Only the case itself can have routed them away.
+            Diagnosis::Answering | Diagnosis::Late | Diagnosis::RoutedAway => {}
         }
         self.ledger.note_found_at(place);
-        if diagnosis == Diagnosis::Locked {
+        if diagnosis.was_locked() {
             self.ledger.note_unlocked();
         }
         self.framing.confirm_rate();

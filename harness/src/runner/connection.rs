@@ -126,10 +126,13 @@ impl Connection {
         }
         if let Some(power) = &mut self.fixtures.power {
             // This ends a half-sent command without storing anything, and any effect of the jumper.
+            self.wire.expect_port_to_go();
             power.switch.turn_off()?;
-            self.wire.clock().wait(power.off_time);
+            let faded = self.wire.wait_after_power(power.off_time);
             power.switch.turn_on()?;
-            self.wire.clock().wait(power.boot_time);
+            self.wire.expect_port_back(power.boot_time);
+            faded?;
+            self.wire.wait_after_power(power.boot_time)?;
         }
         Ok(())
     }

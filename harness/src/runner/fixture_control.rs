@@ -105,8 +105,14 @@ impl<'a> FixtureControl<'a> {
     pub fn set_power(&mut self, wire: &mut Wire, to: Position) -> Result<Bracket, Stop> {
         let power = required(self.fixtures.power.as_mut(), Fixture::Power)?;
         let _moving = wire.at_a_fixture();
+        if !to.is_on() {
+            wire.expect_port_to_go();
+        }
         let earliest = wire.now();
         power.switch.set(to.is_on())?;
+        if to.is_on() {
+            wire.expect_port_back(power.boot_time);
+        }
         wire.note_stimulus(Bracket { earliest, latest: wire.now() }.delayed(power.delay));
         Ok(wire.stimulus())
     }

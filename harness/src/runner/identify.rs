@@ -1,7 +1,7 @@
 //! Asks a module what it is, with the two queries that every model shares.
 
 use super::{
-    search::{PROBE, QUIET, Routing, ask, probe},
+    search::{PROBE, QUIET, Routing, WAKING_TIME, ask, probe},
     stop::Stop,
     wire::{REPLY_TIMEOUT, Wire, Zero},
 };
@@ -15,6 +15,9 @@ use std::{sync::Arc, time::Duration};
 pub const READ_VERSION: [u8; 2] = [0xFE, 0x36];
 /// More than a module's key buffer and reply buffer together.
 const MOST_STALE_I2C_BYTES: usize = 64;
+const SERIAL_TIMEOUT: Duration = ms(400);
+/// The last of them is sent once a module that restarts when its port is opened has woken.
+const SERIAL_ATTEMPTS: usize = WAKING_TIME.as_millis().div_ceil(SERIAL_TIMEOUT.as_millis()) as usize + 1;
 
 #[derive(Clone, Debug)]
 pub struct Identity {
@@ -29,6 +32,13 @@ pub struct Identity {
 
 /// `wanted` is the model that the user says is there.
 pub fn identify(wire: &mut Wire, catalog: &Catalog, wanted: Option<&Arc<Model>>) -> Result<Identity, RigError> {
+    ask_identity(wire, catalog, wanted).map_err(|error| match wire.other_users().into_iter().next() {
+        Some(user) => RigError::new(format!("{}. The likely cause: {}", error.cause, user.cause), user.fix),
+        None => error,
+    })
+}
+
+fn ask_identity(wire: &mut Wire, catalog: &Catalog, wanted: Option<&Arc<Model>>) -> Result<Identity, RigError> {
     let is_i2c = wire.kind() == LinkKind::I2c;
     let stale = match wire.drain(Duration::ZERO) {
         Err(Stop::Silent(..)) => return Err(silence(wire)),
@@ -42,7 +52,8 @@ pub fn identify(wire: &mut Wire, catalog: &Catalog, wanted: Option<&Arc<Model>>)
         return Ok(identity);
     }
     let routing = Routing::of_any(wanted.map(Arc::as_ref));
-    let Some(type_reply) = probe(wire, 4, if is_i2c { ms(100) } else { ms(400) }, routing)? else {
+    let (attempts, timeout) = if is_i2c { (4, ms(100)) } else { (SERIAL_ATTEMPTS, SERIAL_TIMEOUT) };
+    let Some(type_reply) = probe(wire, attempts, timeout, routing)? else {
         return Err(if is_i2c || wire.drain(5 * QUIET)?.is_empty() { silence(wire) } else { babble(wire) });
     };
     let model = choose(&type_reply, wire, catalog, wanted)?;
@@ -97,7 +108,8 @@ fn silence(wire: &Wire) -> RigError {
     match wire.kind() {
         LinkKind::Serial => RigError::new(
             format!("no module answers at {place}"),
-            "check its power, its cable and its protocol jumpers, then run `orbitest recover`, which tries other rates",
+            "check its power, its cable and its protocol jumpers, then run `orbitest recover`. That finds a module at \
+             another rate, with a saved command lock, or with its replies routed to I²C",
         ),
         LinkKind::I2c if wire.is_acknowledged() => RigError::new(
             format!("a device acknowledges {place} but does not answer FE 37"),

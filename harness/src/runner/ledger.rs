@@ -197,9 +197,10 @@ impl Ledger {
         self.guard.changes = changes;
     }
 
-    /// Has restoring save the original rate or address and lock, whether or not they were seen to change.
+    /// Has restoring save the original rate or address, lock and routing, whether or not they were seen to change.
     pub fn resave_access(&mut self) {
         self.guard.resave_access();
+        self.guard.resave_routing();
     }
 
     // What happens to the module other than by the bytes that were admitted.

@@ -2,9 +2,11 @@
 //!
 //! docs/architecture.md says which of these types owns what.
 
+mod adapter_trial;
 mod bus_pace;
 mod case;
 mod case_log;
+mod causes;
 mod channel;
 mod connection;
 mod expect;
@@ -14,10 +16,12 @@ mod framing;
 mod identify;
 mod journal;
 mod ledger;
+mod moves;
 mod power_times;
 mod power_trial;
 mod procedures;
 mod quiet;
+mod rate_check;
 mod recover;
 mod repeats;
 mod restore;
@@ -28,9 +32,11 @@ mod session;
 mod steps;
 mod stop;
 mod stored_data;
+mod stuck_key;
 mod wire;
 
 pub use bus_pace::measure_pace;
+pub use causes::CLEAR_THE_LOCK;
 pub use connection::Connection;
 pub use fixture_checks::planned_checks;
 pub use identify::Identity;
@@ -42,6 +48,7 @@ pub use recover::{Applied, Search, Trust, apply_journal, find};
 pub use run::Ending;
 pub use run::{Options, Progress, run};
 pub use search::Diagnosis;
+pub use stuck_key::find_stuck_key;
 
 #[cfg(test)]
 mod tests;

@@ -32,7 +32,12 @@ pub fn try_power_switch(session: &mut Session<'_>) -> Result<(), Stop> {
 
     session.wire().note("power on");
     session.move_power_switch_and_wait(Position::On)?;
-    if answers(session.wire(), &[second_half], type_byte, 2 * SETTLE)? {
+    let mut kept_running = answers(session.wire(), &[second_half], type_byte, 2 * SETTLE)?;
+    // A USB bridge that starts up can twitch the line, and that reads as FE. So its module gets a second trial.
+    if kept_running && session.wire().port_is_new() {
+        kept_running = !forgets_a_begun_command(session)?;
+    }
+    if kept_running {
         let fix = "check that it cuts the module's supply and not only its link, and lengthen `off-time`";
         return Err(Stop::Error(format!("the power switch does not restart the module; {fix}")));
     }
@@ -45,6 +50,21 @@ pub fn try_power_switch(session: &mut Session<'_>) -> Result<(), Stop> {
         session.cycle_power()?;
     }
     Ok(())
+}
+
+/// A module that keeps running through the cycle takes the next query's FE for an argument, and is silent.
+fn forgets_a_begun_command(session: &mut Session<'_>) -> Result<bool, Stop> {
+    let Some(command) = session.dut().model.commands.get("define-glyph") else { return Ok(false) };
+    let type_byte = session.channel().framing().type_byte();
+    session.channel().make_contact()?;
+    let wire = session.wire();
+    wire.send(&command.with(&[0]))?;
+    wire.rest(wire.latency());
+    for position in [Position::Off, Position::On] {
+        session.move_power_switch_and_wait(position)?;
+    }
+    // The space ends a command that a twitch has begun. It is too short to end the other.
+    answers(session.wire(), &[&b" "[..], &PROBE].concat(), type_byte, REPLY_TIMEOUT)
 }
 
 /// Times one cycle, and then keeps the shorter times only if a cycle with them restarts the module too.

@@ -5,7 +5,7 @@ use super::{
     identify::{Identity, babble, identify},
     journal::{Entry, Journal},
     restore::restore,
-    search::{Diagnosis, Routing, is_babbling, probe, search, sweep},
+    search::{Diagnosis, Routing, can_sweep_every_rate, is_babbling, probe, search, sweep, wait_for_waking},
     search_plan::{SearchPlan, fill, filler, safe_filler},
     session::Session,
     stop::Stop,
@@ -69,6 +69,10 @@ pub fn apply_journal(
     let places = entry.changes.places(link).into_iter().chain([entry.original.on(link), given]);
     let plan = SearchPlan::new(places, &entry.changes, model);
     fill(connection.wire(), &plan.places, filler(&entry.changes, entry.original, link))?;
+    if link == LinkKind::Serial {
+        // The search sends each unlock only once, so the module has to be listening by then.
+        wait_for_waking(connection.wire())?;
+    }
     if search(connection.wire(), &plan)?.is_none() {
         let cause = format!("a run was cut short on this port (journal: {}), and no module answers", path.display());
         return Err(RigError::new(cause, MANUAL_OVERRIDE));
@@ -154,7 +158,7 @@ pub struct Search {
     pub model: Option<Arc<Model>>,
     /// Tries every I²C address.
     pub scan: bool,
-    /// Saves the target's rate or address, and lock level 0, in the module that is found.
+    /// Saves the target's rate or address, lock level 0, and on serial the routing of replies, in the module that is found.
     pub reset: bool,
 }
 
@@ -172,6 +176,12 @@ pub fn find(connection: &mut Connection, catalog: &Catalog, options: &Search) ->
         return Err(babble(wire));
     }
     let Some(diagnosis) = look_everywhere(wire, catalog, options)? else {
+        if wire.kind() == LinkKind::Serial && !can_sweep_every_rate(wire)? {
+            let cause =
+                format!("no module answers at any rate that this adapter can make, or after an unlock at {given}");
+            let fix = format!("try an adapter that makes any rate, such as an FTDI. Otherwise {MANUAL_OVERRIDE}");
+            return Err(RigError::new(cause, fix));
+        }
         let how = match wire.kind() {
             LinkKind::Serial => format!("at any rate, or after an unlock at {given}"),
             LinkKind::I2c if options.scan => "at any address".into(),
@@ -194,14 +204,20 @@ fn look_everywhere(wire: &mut Wire, catalog: &Catalog, options: &Search) -> Resu
     let given = wire.place();
     let is_i2c = wire.kind() == LinkKind::I2c;
     let routing = Routing::of_any(options.model.as_deref());
-    let harmless = SearchPlan { places: vec![given], routing, sweep: true, unlocks: Vec::new() };
+    let harmless =
+        SearchPlan { places: vec![given], routing, may_be_routed_away: true, sweep: true, unlocks: Vec::new() };
     fill(wire, &harmless.places, is_i2c.then(|| safe_filler(given)))?;
-    // Over I²C the first may go unanswered, since replies are not yet routed there.
-    if probe(wire, if is_i2c { 2 } else { 1 }, ms(500), routing)?.is_some() {
-        return Ok(Some(Diagnosis::Answering));
+    let at_once = match wire.kind() {
+        LinkKind::Serial => wait_for_waking(wire)?,
+        // The first may go unanswered, since replies are not yet routed there.
+        LinkKind::I2c => probe(wire, 2, ms(500), routing)?.map(|_| Diagnosis::Answering),
+    };
+    if at_once.is_some() {
+        return Ok(at_once);
     }
     if let Some(diagnosis) = search(wire, &harmless)? {
-        return Ok(Some(if wire.place() == given { Diagnosis::MidCommand } else { diagnosis }));
+        let needed_more_probes = diagnosis == Diagnosis::Answering && wire.place() == given;
+        return Ok(Some(if needed_more_probes { Diagnosis::MidCommand } else { diagnosis }));
     }
     if is_i2c && options.scan && scan(wire, routing)? {
         return Ok(Some(Diagnosis::Answering));
@@ -214,7 +230,7 @@ fn look_everywhere(wire: &mut Wire, catalog: &Catalog, options: &Search) -> Resu
     search(wire, &SearchPlan { unlocks: unlocks(catalog, options.model.as_ref()), sweep: false, ..harmless })
 }
 
-/// Saves this rate or address, and lock level 0, in the module that the host is now talking to.
+/// Saves this rate or address, lock level 0, and on serial the routing of replies, in the module that the host is now talking to.
 fn reset(connection: &mut Connection, identity: &Identity, reading: &Reading, wanted: Access) -> Result<(), RigError> {
     let place = connection.place();
     let dut = connection.dut_found_at(wanted, identity, Permits::default());

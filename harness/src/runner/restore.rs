@@ -54,11 +54,17 @@ fn rewrite_customer_data(session: &mut Session<'_>, original: &Hex) -> Result<()
 fn send_keeping_contact(session: &mut Session<'_>, commands: &[Vec<u8>]) -> Result<(), Stop> {
     let original = session.guard().original;
     let home = original.on(session.wire().kind());
-    let ways_back = session.guard().ways_to(original.baud_or_factory());
+    let surest_way_back = session.guard().ways_to(original.baud_or_factory()).into_iter().next();
     for command in commands {
-        let is_the_rate = ways_back.first() == Some(command);
+        let mut ways = Vec::new();
+        if surest_way_back.as_ref() == Some(command) {
+            ways = session.channel().safe_ways_to(original.baud_or_factory())?;
+        }
+        if ways.is_empty() {
+            ways.push(command.clone());
+        }
         // The table's code may not give the table's rate, and a PK202-25 has one of two crystals.
-        for bytes in if is_the_rate { &ways_back[..] } else { std::slice::from_ref(command) } {
+        for bytes in &ways {
             despite_the_module(session.channel().send(bytes))?;
             keep_contact(session)?;
             if session.wire().place().is_near(home) {

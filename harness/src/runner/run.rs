@@ -1,7 +1,9 @@
 //! A whole plan on one module: skips, repeats, the write budget and interruptions.
 
 use super::{
+    adapter_trial::try_adapter,
     case::{INTERRUPTED, Outcome, blank, run_case},
+    causes::Symptoms,
     connection::Connection,
     fixture_checks::FixtureChecks,
     identify::Identity,
@@ -17,7 +19,7 @@ use crate::{
     guard::Permission,
     interrupt::Interrupt,
     record::{CaseRecord, Event, MemoryRecord, Verdict},
-    rig::Fixture,
+    rig::{Fixture, RigError},
     suite::{Dut, Plan, PlannedCase, Skip},
     units::count,
 };
@@ -49,6 +51,8 @@ pub struct Ending {
     pub complete: bool,
     pub errors: Vec<String>,
     pub warnings: Vec<String>,
+    /// What other than the firmware would explain the failures.
+    pub likely_causes: Vec<RigError>,
     pub memory: MemoryRecord,
     /// The bytes before the first case.
     pub opening: Vec<Event>,
@@ -63,11 +67,12 @@ pub fn run(
     report: &mut dyn FnMut(Progress<'_>),
 ) -> Ending {
     let session = Session::new(connection, dut, identity);
-    let mut run = PlanRun { session, options, checks: FixtureChecks::default(), fatal: None };
+    let mut run = PlanRun { session, options, checks: FixtureChecks::default(), adapter_is_tried: false, fatal: None };
     let opening = run.open(plan);
     let after_the_trials = run.session.fixtures().take_incidents();
     let early_incidents = run.checks.take_incidents().or(after_the_trials);
     let mut reached_every_case = true;
+    let mut symptoms = Symptoms::default();
     for case in &plan.cases {
         let record = run.record_without_running(case).unwrap_or_else(|| {
             quiet::give_way();
@@ -75,9 +80,11 @@ pub fn run(
             run.repeat(case)
         });
         reached_every_case &= !record.missing.iter().any(|what| what == INTERRUPTED || what == EARLY_END);
+        symptoms.note(&mut run.session, case, &record);
         report(Progress::Finished(Box::new(record)));
     }
     quiet::give_way();
+    let likely_causes = run.likely_causes(&symptoms);
     if let Some(failure) = run.close() {
         report(Progress::Finished(Box::new(failure)));
     }
@@ -92,6 +99,7 @@ pub fn run(
         complete: reached_every_case && run.fatal.is_none() && !options.interrupt.is_raised(),
         errors: Vec::from_iter(run.fatal),
         warnings: write_ban.into_iter().chain(ledger.journal_left_behind()).chain(totals.warnings).collect(),
+        likely_causes,
         memory: MemoryRecord { eeprom: totals.wear, ..ledger.memory_record() },
         opening,
     }
@@ -101,6 +109,7 @@ struct PlanRun<'a> {
     session: Session<'a>,
     options: &'a Options,
     checks: FixtureChecks,
+    adapter_is_tried: bool,
     /// Why no further case can run.
     fatal: Option<String>,
 }
@@ -191,6 +200,16 @@ impl PlanRun<'_> {
     }
 
     fn repeat(&mut self, case: &PlannedCase) -> CaseRecord {
+        if case.cost.changes_the_rate && !self.adapter_is_tried && !self.is_a_simulated_board() {
+            self.adapter_is_tried = true;
+            if let Err(stop) = try_adapter(&mut self.session) {
+                self.fatal = Some(stop.reason().into());
+                return CaseRecord {
+                    transcript: self.session.wire().take_transcript(),
+                    ..in_error(case, stop.reason().into())
+                };
+            }
+        }
         let mut repeats = Repeats::default();
         for _ in 0..self.options.repeat.max(1) {
             if let Some(budget) = self.budget_broken_by(case) {
@@ -234,6 +253,23 @@ impl PlanRun<'_> {
             outcome.record.seconds += spoilt.seconds;
         }
         outcome
+    }
+
+    /// It has no adapter, and starts with nothing saved and no key down.
+    fn is_a_simulated_board(&mut self) -> bool {
+        self.session.fixtures().monitor().is_some()
+    }
+
+    fn likely_causes(&mut self, symptoms: &Symptoms) -> Vec<RigError> {
+        if self.is_a_simulated_board() {
+            return Vec::new();
+        }
+        let mut causes = symptoms.likely_causes(&mut self.session, &self.checks);
+        if self.fatal.is_none() && !self.options.interrupt.is_raised() {
+            self.session.wire().replace_interrupt(None);
+            causes.extend(symptoms.stuck_key(&mut self.session));
+        }
+        causes
     }
 
     /// Checks that what was put back has been saved. Damage to the memory is given as a failed case of its own.

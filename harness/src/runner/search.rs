@@ -14,11 +14,17 @@ use crate::{
     rig::Payload,
     units::{Baud, LinkKind, ms},
 };
-use std::time::Duration;
+use std::{collections::BTreeSet, time::Duration};
 
 pub const PROBE: [u8; 2] = [0xFE, 0x37];
 /// Remember off, then replies to I²C.
 pub const ROUTE_TO_I2C: [u8; 6] = [0xFE, 0x93, 0x00, 0xFE, 0xA0, 0x00];
+/// Remember off, then replies to serial.
+pub const ROUTE_TO_SERIAL: [u8; 6] = [0xFE, 0x93, 0x00, 0xFE, 0xA0, 0x01];
+/// A module whose rate is within this factor of the host's could misread those bytes as a command that writes.
+pub const MISREADING_RANGE: f64 = 1.4;
+/// Opening a port restarts some boards, whose bootloader then hears nothing for up to two seconds.
+pub const WAKING_TIME: Duration = ms(2600);
 /// The longest command is FE 40 and 80 characters, and each probe gives a waiting command two bytes.
 const PROBES_TO_FLUSH: usize = 42;
 /// After this much silence, a reply is over.
@@ -36,7 +42,7 @@ const SWEEP_STEP: f64 = 1.05;
 /// The table's rates, then what codes 53, 29 and 08 give if they are divisors.
 const LIKELY: [u32; 12] = [19_200, 9600, 115_200, 57_600, 38_400, 28_800, 4800, 2400, 1200, 11_905, 23_810, 111_111];
 
-/// Whether FE A0 00 may be sent to an I²C module that stays silent.
+/// Whether FE A0 may be sent to a module that stays silent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Routing {
     Allowed,
@@ -137,13 +143,28 @@ pub fn shows_life(wire: &mut Wire, query: &[u8], type_byte: u8, patience: Durati
 }
 
 /// What had kept a module from answering.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Diagnosis {
     /// Nothing, once it was asked in the right place.
     Answering,
     /// It answered only after more bytes had finished a command.
     MidCommand,
     Locked,
+    /// It answered only after it had been left alone for a while.
+    Late,
+    /// It is on serial, and was sending its replies to I²C.
+    RoutedAway,
+    LockedAndRoutedAway,
+}
+
+impl Diagnosis {
+    pub fn was_locked(self) -> bool {
+        matches!(self, Self::Locked | Self::LockedAndRoutedAway)
+    }
+
+    pub fn was_routed_away(self) -> bool {
+        matches!(self, Self::RoutedAway | Self::LockedAndRoutedAway)
+    }
 }
 
 /// No answer could be told from such a stream, so searching would only take minutes.
@@ -156,6 +177,28 @@ pub fn is_babbling(wire: &mut Wire) -> Result<bool, Stop> {
     })
 }
 
+/// For the first bytes after a serial port has been opened. None if the module is silent even once it has had time to wake.
+pub fn wait_for_waking(wire: &mut Wire) -> Result<Option<Diagnosis>, Stop> {
+    let awake_at = wire.now() + WAKING_TIME;
+    if probe(wire, 1, 2 * PATIENT, Routing::Never)?.is_some() {
+        return Ok(Some(Diagnosis::Answering));
+    }
+    // These finish all but the longest commands at once, which tells that from a slow start.
+    if probe(wire, 10, BRISK, Routing::Never)?.is_some() {
+        return Ok(Some(Diagnosis::MidCommand));
+    }
+    wire.clock().wait_until(awake_at);
+    Ok(probe(wire, 1, PATIENT, Routing::Never)?.map(|_| Diagnosis::Late))
+}
+
+/// Routes the replies of a module on serial back, until its next power-up. True if it then answers.
+fn answers_once_rerouted(wire: &mut Wire) -> Result<bool, Stop> {
+    wire.send(&ROUTE_TO_SERIAL)?;
+    // Probes that come straight after it could be misread along with it.
+    wire.rest(BRISK);
+    Ok(probe(wire, 2, PATIENT, Routing::Never)?.is_some())
+}
+
 /// Leaves the host where the module answered. Everything harmless is tried before any unlock, which is a write.
 pub fn search(wire: &mut Wire, plan: &SearchPlan) -> Result<Option<Diagnosis>, Stop> {
     let answers_at = |wire: &mut Wire, place, attempts, timeout| {
@@ -165,8 +208,14 @@ pub fn search(wire: &mut Wire, plan: &SearchPlan) -> Result<Option<Diagnosis>, S
     if is_babbling(wire)? {
         return Ok(None);
     }
-    let first = plan.places.first().copied().unwrap_or(wire.place());
+    let mut places = Vec::new();
     for place in &plan.places {
+        if wire.can_reach(*place)? {
+            places.push(*place);
+        }
+    }
+    let first = places.first().copied().unwrap_or(wire.place());
+    for place in &places {
         if answers_at(wire, *place, 3, PATIENT)? {
             return Ok(Some(Diagnosis::Answering));
         }
@@ -174,11 +223,20 @@ pub fn search(wire: &mut Wire, plan: &SearchPlan) -> Result<Option<Diagnosis>, S
     if answers_at(wire, first, PROBES_TO_FLUSH, BRISK)? {
         return Ok(Some(Diagnosis::MidCommand));
     }
+    let reroutes = plan.may_be_routed_away && plan.routing == Routing::Allowed && wire.kind() == LinkKind::Serial;
+    for place in places.iter().filter(|_| reroutes) {
+        if sweep_around(wire, place.baud_or_factory())? {
+            return Ok(Some(Diagnosis::Answering));
+        }
+        wire.tune(*place)?;
+        if answers_once_rerouted(wire)? {
+            return Ok(Some(Diagnosis::RoutedAway));
+        }
+    }
     if plan.sweep && plan.unlocks.is_empty() && sweep(wire)? {
         return Ok(Some(Diagnosis::Answering));
     }
-    for (place, unlock) in plan.places.iter().flat_map(|place| plan.unlocks.iter().map(move |unlock| (*place, unlock)))
-    {
+    for (place, unlock) in places.iter().flat_map(|place| plan.unlocks.iter().map(move |unlock| (*place, unlock))) {
         wire.tune(place)?;
         match wire.send(unlock) {
             Err(Stop::Silent(..)) => continue,
@@ -187,6 +245,9 @@ pub fn search(wire: &mut Wire, plan: &SearchPlan) -> Result<Option<Diagnosis>, S
         wire.rest(UNLOCK_TIME);
         if answers_at(wire, place, 3, PATIENT)? {
             return Ok(Some(Diagnosis::Locked));
+        }
+        if reroutes && answers_once_rerouted(wire)? {
+            return Ok(Some(Diagnosis::LockedAndRoutedAway));
         }
     }
     if plan.sweep && !plan.unlocks.is_empty() && sweep(wire)? {
@@ -212,32 +273,64 @@ fn answers_at_rate(wire: &mut Wire, rate: Baud, attempts: usize) -> Result<bool,
     Ok(probe(wire, attempts, BRISK, Routing::Never)?.is_some())
 }
 
+/// Whether a module at any rate could be found with this adapter.
+pub fn can_sweep_every_rate(wire: &mut Wire) -> Result<bool, Stop> {
+    for rate in sweep_rates() {
+        if !wire.can_reach(Access::at_baud(rate))? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
 pub fn sweep(wire: &mut Wire) -> Result<bool, Stop> {
+    sweep_over(wire, sweep_rates())
+}
+
+/// The rates at which a module would misread what is sent at this one.
+fn sweep_around(wire: &mut Wire, rate: Baud) -> Result<bool, Stop> {
+    let range = rate.times(1.0 / MISREADING_RANGE)..=rate.times(MISREADING_RANGE);
+    sweep_over(wire, sweep_rates().filter(|other| range.contains(other)))
+}
+
+/// Uses the nearest rate to each that the adapter makes.
+fn sweep_over(wire: &mut Wire, rates: impl Iterator<Item = Baud>) -> Result<bool, Stop> {
     if wire.kind() != LinkKind::Serial {
         return Ok(false);
     }
-    for rate in sweep_rates() {
+    let mut tried = BTreeSet::new();
+    for wanted in rates {
+        let rate = wire.nearest_rate(wanted)?;
         // Garbage from the last rate may have begun a command with an argument or two, which the first probes finish.
-        if answers_at_rate(wire, rate, 3)? {
+        if tried.insert(rate) && answers_at_rate(wire, rate, 3)? {
             return centre(wire, rate);
         }
     }
     Ok(false)
 }
 
+/// The furthest rate from `hit`, in steps of this share of it, at which the module still answers.
+fn last_answer(wire: &mut Wire, hit: Baud, step: f64) -> Result<Baud, Stop> {
+    const MOST_STEPS: u8 = 15;
+    let mut last = hit;
+    for steps in 1..=MOST_STEPS {
+        let rate = wire.nearest_rate(hit.times(1.0 + step * f64::from(steps)))?;
+        if rate != last && !answers_at_rate(wire, rate, 3)? {
+            break;
+        }
+        last = rate;
+    }
+    Ok(last)
+}
+
 /// A hit may lie at the edge of what the module can read, where longer messages are garbled.
 fn centre(wire: &mut Wire, hit: Baud) -> Result<bool, Stop> {
     const STEP: f64 = 0.01;
     const NEAR_ENOUGH: f64 = 0.025;
-    let mut edges = [0.0; 2];
-    for (edge, direction) in edges.iter_mut().zip([-STEP, STEP]) {
-        while f64::abs(*edge) < 0.15
-            && answers_at_rate(wire, Baud::nearest(hit.as_f64() * (1.0 + *edge + direction)), 3)?
-        {
-            *edge += direction;
-        }
-    }
-    let middle = hit.as_f64() * (1.0 + f64::midpoint(edges[0], edges[1]));
-    let round = likely_rates().find(|rate| (rate.as_f64() / middle - 1.0).abs() < NEAR_ENOUGH);
-    answers_at_rate(wire, round.unwrap_or(Baud::nearest(middle)), PROBES_TO_FLUSH)
+    let slowest = last_answer(wire, hit, -STEP)?;
+    let fastest = last_answer(wire, hit, STEP)?;
+    let middle = Baud::nearest(slowest.as_f64().midpoint(fastest.as_f64()));
+    let round = likely_rates().find(|rate| rate.distance_from(middle) < NEAR_ENOUGH);
+    let made = wire.nearest_rate(round.unwrap_or(middle))?;
+    answers_at_rate(wire, if (slowest..=fastest).contains(&made) { made } else { hit }, PROBES_TO_FLUSH)
 }

@@ -15,6 +15,8 @@ pub struct SearchPlan {
     /// Commands to try at each place if nothing answers.
     pub unlocks: Vec<Vec<u8>>,
     pub routing: Routing,
+    /// On serial: the replies may have been routed to I²C.
+    pub may_be_routed_away: bool,
     /// Tries every rate if the places fail.
     pub sweep: bool,
 }
@@ -32,6 +34,7 @@ impl SearchPlan {
             places: distinct,
             unlocks: unlocks_after(changes, model),
             routing: Routing::of(model),
+            may_be_routed_away: changes.route,
             sweep: !changes.rates.is_empty(),
         }
     }
@@ -40,6 +43,7 @@ impl SearchPlan {
     pub fn after(guard: &Guard, model: &Model, link: LinkKind) -> Self {
         let mut ever = guard.history.clone();
         ever.add_access(&guard.changes);
+        ever.route = guard.changes.route;
         let places =
             [vec![guard.now.on(link)], guard.changes.places(link), vec![guard.original.on(link)], ever.places(link)];
         Self::new(places.concat(), &ever, model)

@@ -16,7 +16,7 @@ use crate::{
     measure::{Bracket, pwm::Trace},
     rig::Key,
     suite::{Contact, Dut},
-    units::{LinkKind, on_off},
+    units::on_off,
 };
 use std::time::Duration;
 
@@ -152,7 +152,8 @@ impl<'a> Session<'a> {
         Ok(moved)
     }
 
-    pub fn move_power_switch_and_wait(&mut self, to: Position) -> Result<(), Stop> {
+    /// Gives the bytes that came meanwhile on serial.
+    pub fn move_power_switch_and_wait(&mut self, to: Position) -> Result<Vec<u8>, Stop> {
         let times = self.fixtures.power_times()?;
         self.move_power_switch(to)?;
         let time = match to {
@@ -163,20 +164,14 @@ impl<'a> Session<'a> {
         self.rest_after_power(to, time)
     }
 
-    fn rest_after_power(&mut self, to: Position, time: Duration) -> Result<(), Stop> {
+    fn rest_after_power(&mut self, to: Position, time: Duration) -> Result<Vec<u8>, Stop> {
         if let Some(analyser) = self.fixtures.analyser().filter(|it| !to.is_on() && it.is_following_display()) {
             // The display forgets everything, and the module has to load its startup glyphs again.
             analyser.follow_display()?;
             self.channel.expect_every_glyph();
         }
-        let wire = self.channel.wire();
         // It is left alone while it boots: half a probe would print on the startup screen.
-        wire.rest(time);
-        if wire.kind() == LinkKind::Serial {
-            // A line that loses or gains its supply reads as a byte or two.
-            wire.drain(Duration::ZERO)?;
-        }
-        Ok(())
+        self.channel.wire().wait_after_power(time)
     }
 
     /// Opens every key and puts every switch in its resting position, trying all even if one fails.

@@ -3,7 +3,7 @@
 use super::{Actor, Assertion, Awaited, Contact, Dut, FixtureUse, Hold, Op, Skip, Suite, Transaction};
 use crate::{
     expr::Value,
-    guard::{Denial, Guard, Permission, Permits},
+    guard::{Access, Denial, Guard, Permission, Permits},
     model::{ActsOn, Command, Reply},
     rig::{Fixture, Power},
     source::Flaw,
@@ -37,6 +37,8 @@ pub struct Cost {
     /// It writes to memory, or turns Remember on.
     pub needs_nvm: bool,
     pub writes_customer_data: bool,
+    /// It stores another rate in a module on serial.
+    pub changes_the_rate: bool,
     /// It sends a named command with its last bytes left off.
     pub cuts_a_command_short: bool,
     /// The parts of the rig that its verdict rests on.
@@ -89,6 +91,9 @@ impl<'a> Rehearsal<'a> {
     pub fn finish(mut self) -> (Vec<Skip>, Cost) {
         let skips = std::mem::take(&mut self.skips);
         let writes_customer_data = !self.guard.changes.data.is_empty();
+        let link = self.dut.equipment.link;
+        let is_elsewhere = |place: &Access| !place.is_near(self.guard.original.on(link));
+        let changes_the_rate = link == LinkKind::Serial && self.guard.changes.places(link).iter().any(is_elsewhere);
         self.guard.forget_partial();
         for bytes in [self.guard.wake()].into_iter().chain(self.guard.restoration()) {
             // Only the cost is wanted here. The runner reports a restoration that fails.
@@ -105,6 +110,7 @@ impl<'a> Rehearsal<'a> {
             looks,
             needs_nvm,
             writes_customer_data,
+            changes_the_rate,
             cuts_a_command_short,
             relies_on,
         };

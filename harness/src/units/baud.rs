@@ -27,6 +27,15 @@ impl Baud {
         self.0.into()
     }
 
+    pub fn times(self, factor: f64) -> Self {
+        Self::nearest(self.as_f64() * factor)
+    }
+
+    /// How far it is from `other` either way, as a fraction of that.
+    pub fn distance_from(self, other: Self) -> f64 {
+        (self.as_f64() / other.as_f64() - 1.0).abs()
+    }
+
     /// How long `bytes` frames occupy the line.
     pub fn wire_time(self, bytes: usize) -> Duration {
         Duration::from_nanos((bytes as u64 * Self::BITS_PER_FRAME * 1_000_000_000).div_ceil(self.0.into()))

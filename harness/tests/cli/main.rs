@@ -1,5 +1,6 @@
 //! The built binary, run as its users run it. Every port here is a pseudo-terminal or a stand-in that the test made.
 
+mod adapters;
 mod capture;
 mod check;
 mod emulate;

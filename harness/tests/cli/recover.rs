@@ -160,6 +160,18 @@ fn with_no_journal_it_finds_the_module_and_says_what_was_wrong() {
 }
 
 #[test]
+fn replies_that_were_routed_away_are_explained_and_mended_for_good() {
+    let desk = Desk::new();
+    let emulator = Emulator::start(&desk, "LK204-25");
+    emulator.prepare(b"\xFE\x93\x01\xFE\xA0\x00\xFE\x93\x00", |status| status["nvm-writes"] == 1);
+    emulator.control("power cycle");
+    desk.run("recover --port port --model LK204-25 --reset").exits(0).says("replies were routed to I²C");
+    emulator.control("power cycle");
+    desk.run("identify --port port").exits(0);
+    assert_eq!(emulator.status()["memory-is-factory"], true);
+}
+
+#[test]
 fn a_damaged_journal_stops_the_run_and_is_kept() {
     let desk = Desk::new();
     let emulator = prototype(&desk, false);

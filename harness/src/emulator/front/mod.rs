@@ -9,5 +9,5 @@ mod sim;
 
 pub use server::serve;
 #[cfg(test)]
-pub use sim::Bench;
+pub use sim::{Bench, Rounding};
 pub use sim::{Noise, Simulation};

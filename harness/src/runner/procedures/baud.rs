@@ -1,4 +1,4 @@
-//! The module's true baud rate. What the driver reports is only what it was asked for, and is never used.
+//! The module's true baud rate. What the driver reports shows how the adapter rounds, and is no measurement.
 
 use super::{instruments::Instruments, witness::rate_by_analyser};
 use crate::{
@@ -6,7 +6,7 @@ use crate::{
     measure::{
         Interval, Limit, Measurement,
         baud_edges::{self, Burst, Fit, Span},
-        baud_window::{self, Edge},
+        baud_window::{self, BEYOND_ANY_WINDOW, Edge},
     },
     model::{Command, Role},
     rig::Fixture,
@@ -30,10 +30,10 @@ const FIRST_BURSTS: usize = 16;
 /// Below this rate a reply takes long, and a tap's jitter is a small part of a bit.
 const SLOW_RATE: f64 = 5000.0;
 
-/// No UART reads a rate that is this far off.
-const BEYOND_ANY_WINDOW: f64 = 0.12;
 const SWEEP_RESOLUTION: f64 = 0.0004;
 const SWEEP_TIMEOUT: Duration = ms(200);
+const BY_SWEEP: &str = "a sweep of the host's rate to both ends of the window in which the module answers";
+const BY_COARSE_SWEEP: &str = "a sweep of the few rates near the module's that this serial adapter makes";
 
 fn add_bursts(rig: &mut Instruments<'_, '_>, query: &Command, count: usize, into: &mut Vec<Burst>) -> Result<(), Stop> {
     let bytes = query.with_defaults();
@@ -134,6 +134,17 @@ fn is_module_type(rig: &Instruments<'_, '_>, reply: &[u8]) -> bool {
     !reply.is_empty() && rig.signature().ends_with(reply) && rig.signature().len() > reply.len()
 }
 
+/// The nearest rate to `centre` in one direction that the adapter makes and no UART could read. None if it has none.
+fn rate_beyond_the_window(wire: &mut Wire, centre: Baud, direction: f64) -> Result<Option<Baud>, Stop> {
+    for steps in 1..=6 {
+        let made = wire.nearest_rate(centre.times(1.0 + direction * BEYOND_ANY_WINDOW * f64::from(steps)))?;
+        if direction * (made.as_f64() / centre.as_f64() - 1.0) > 0.9 * BEYOND_ANY_WINDOW {
+            return Ok(Some(made));
+        }
+    }
+    Ok(None)
+}
+
 /// Where right answers stop, going from `centre` in one direction. None if they do not.
 fn window_edge(
     rig: &mut Instruments<'_, '_>,
@@ -141,43 +152,66 @@ fn window_edge(
     direction: f64,
     probes: &mut usize,
 ) -> Result<Option<Edge>, Stop> {
+    let between = |a: Baud, b: Baud| Interval::between(a.min(b).as_f64(), a.max(b).as_f64());
     let mut inside = centre;
-    let mut outside = Baud::nearest(centre.as_f64() * (1.0 + direction * BEYOND_ANY_WINDOW));
+    let Some(mut outside) = rate_beyond_the_window(rig.wire(), centre, direction)? else {
+        let furthest = centre.times(1.0 + 2.0 * direction * BEYOND_ANY_WINDOW);
+        return Ok(Some(Edge { rate: between(inside, furthest), beyond: Vec::new() }));
+    };
     let mut beyond = reply_at(rig.wire(), outside)?;
+    *probes += 1;
     if is_module_type(rig, &beyond) {
         return Ok(None);
     }
-    while f64::from(inside.get().abs_diff(outside.get())) > (SWEEP_RESOLUTION * centre.as_f64()).max(1.0) {
-        let middle = Baud::nearest(inside.as_f64().midpoint(outside.as_f64()));
-        let reply = reply_at(rig.wire(), middle)?;
-        if is_module_type(rig, &reply) {
-            inside = middle;
-        } else {
-            outside = middle;
-            beyond = reply;
+    // The rates that are wanted are bisected. Only those that the adapter makes are tried, and only they bound the edge.
+    let mut wanted_inside = inside;
+    let mut wanted_outside = outside;
+    while between(wanted_inside, wanted_outside).width() > (SWEEP_RESOLUTION * centre.as_f64()).max(1.0) {
+        let wanted = Baud::nearest(wanted_inside.as_f64().midpoint(wanted_outside.as_f64()));
+        let made = rig.wire().nearest_rate(wanted)?;
+        if inside.min(outside) < made && made < inside.max(outside) {
+            let reply = reply_at(rig.wire(), made)?;
+            *probes += 1;
+            if is_module_type(rig, &reply) {
+                inside = made;
+            } else {
+                outside = made;
+                beyond = reply;
+            }
         }
-        *probes += 1;
+        if made.get().abs_diff(inside.get()) < made.get().abs_diff(outside.get()) {
+            wanted_inside = wanted;
+        } else {
+            wanted_outside = wanted;
+        }
     }
-    let rate = Interval::between(inside.min(outside).as_f64(), inside.max(outside).as_f64());
-    Ok(Some(Edge { rate, beyond }))
+    Ok(Some(Edge { rate: between(inside, outside), beyond }))
 }
 
-fn rate_by_sweep(rig: &mut Instruments<'_, '_>) -> Result<(Interval, usize), Stop> {
-    let centre = rig.wire().place().baud_or_factory();
+/// Gives the rate, the number of probes and the method.
+fn rate_by_sweep(rig: &mut Instruments<'_, '_>) -> Result<(Interval, usize, &'static str), Stop> {
+    let host = rig.wire().place().baud_or_factory();
+    let centre = rig.wire().nearest_rate(host)?;
     let mut probes = 0;
     // The answer at its own rate afterwards shows that the silence beyond each edge was not the module's having died.
     let edges = rig.at_other_rates(|rig| {
         Ok([window_edge(rig, centre, -1.0, &mut probes)?, window_edge(rig, centre, 1.0, &mut probes)?])
     })?;
-    let [Some(slow), Some(fast)] = edges else {
-        return Err(Stop::Skipped(
-            "uart",
-            "it answers whatever the host's rate, so there is no UART between them to measure".into(),
-        ));
+    let (slow, fast) = match edges {
+        [Some(slow), Some(fast)] => (slow, fast),
+        [None, None] => {
+            let why = "it answers whatever the host's rate, so there is no UART between them to measure";
+            return Err(Stop::Skipped("uart", why.into()));
+        }
+        _ => {
+            let why =
+                "it answers at a rate that no UART could read, so the serial adapter does not make what it reports";
+            return Err(Stop::Skipped("adapter", why.into()));
+        }
     };
     let adapter_error = rig.dut().equipment.rate_error.unwrap_or(baud_window::usual_adapter_error(fast.rate.high));
-    let type_byte = rig.type_byte();
-    Ok((baud_window::rate(&slow, &fast, type_byte, adapter_error), probes))
+    let method = if slow.is_coarse() { BY_COARSE_SWEEP } else { BY_SWEEP };
+    Ok((baud_window::rate(&slow, &fast, rig.type_byte(), adapter_error), probes, method))
 }
 
 pub fn baud(rig: &mut Instruments<'_, '_>, log: &mut CaseLog, check: &BaudCheck) -> Result<(), Stop> {
@@ -189,8 +223,7 @@ pub fn baud(rig: &mut Instruments<'_, '_>, log: &mut CaseLog, check: &BaudCheck)
         let (fit, method) = rate_by_edges(rig)?.ok_or_else(no_fit)?;
         (fit.rate, fit.edges, method)
     } else {
-        let (rate, probes) = rate_by_sweep(rig)?;
-        (rate, probes, "a sweep of the host's rate to both ends of the window in which the module answers")
+        rate_by_sweep(rig)?
     };
 
     // LK204-25 §4.4: the divisor for a rate is rounded down, and the rate is crystal ÷ (8 × (divisor + 1)).
@@ -207,13 +240,17 @@ pub fn baud(rig: &mut Instruments<'_, '_>, log: &mut CaseLog, check: &BaudCheck)
         check.rate.map(Baud::as_f64).or(by_formula.filter(|_| check.divisor.is_some())).unwrap_or(host.as_f64());
     let measurement = |name: &str, unit, interval| Measurement::new(name, unit, interval, samples, method);
     let error_against = |nominal: f64| rate.map(|rate| 100.0 * (rate / nominal - 1.0));
+    let error = error_against(intended);
+    if method == BY_COARSE_SWEEP && error.low.min(-error.high) < -check.tolerance {
+        log.add_doubt(format!(
+            "the serial adapter makes too few rates near {host}, so the error is known only to lie between {:.1} and \
+             {:+.1} %; use an FTDI adapter, or a tap",
+            error.low, error.high
+        ));
+    }
     let all = [
         Some(measurement("baud rate", "baud", rate)),
-        Some(measurement("error", "%", error_against(intended)).limited(Limit::around(
-            0.0,
-            check.tolerance,
-            &check.source,
-        ))),
+        Some(measurement("error", "%", error).limited(Limit::around(0.0, check.tolerance, &check.source))),
         by_formula.map(|nominal| measurement("error against the formula", "%", error_against(nominal))),
         check.divisor.map(|divisor| {
             measurement("implied crystal", "MHz", rate.map(|rate| rate * 8.0 * (f64::from(divisor) + 1.0) / 1e6))

@@ -126,6 +126,7 @@ impl<'r, 's> Instruments<'r, 's> {
         self.wire().note("power on");
         let powered = self.session.move_power_switch(Position::On)?;
         let place = self.session.guard().now;
+        self.wire().wait_for_port()?;
         self.wire().tune(place)?;
         let outcome = watch(self, powered)?;
         self.session.channel().make_contact()?;

@@ -149,6 +149,8 @@ pub fn busy_time(rig: &mut Instruments<'_, '_>, log: &mut CaseLog, write: &[u8],
 /// In milliseconds from `powered`.
 fn time_to_first_reply(wire: &mut Wire, powered: Bracket, type_byte: u8) -> Result<Interval, Stop> {
     let mut last_deaf = powered.earliest;
+    // The port of a bus-powered module may have taken a while to come back.
+    let give_up = wire.now().max(powered.latest) + BOOT_TIMEOUT;
     loop {
         let sent_at = wire.now();
         wire.send(&PROBE)?;
@@ -158,7 +160,7 @@ fn time_to_first_reply(wire: &mut Wire, powered: Bracket, type_byte: u8) -> Resu
             Some((byte, started)) if byte == type_byte => {
                 return Ok(Bracket { earliest: last_deaf, latest: started.latest }.since(powered));
             }
-            _ if sent_at > powered.latest + BOOT_TIMEOUT => {
+            _ if sent_at > give_up => {
                 return Err(Stop::silent(format!("no reply within {} of power-on", Time(BOOT_TIMEOUT))));
             }
             _ => last_deaf = sent_at,

@@ -9,7 +9,7 @@ use crate::{
     testing::{BUILT_IN, READINGS, Trial, assuming, built_in, every_build, lk204},
     units::LinkKind,
 };
-use std::ops::Range;
+use std::{ops::Range, sync::Mutex};
 
 /// A unit drawn from all that the manuals allow, and the assumptions that make it.
 fn sound_unit(seed: u64) -> (Build, Vec<String>) {
@@ -41,47 +41,71 @@ fn sound_unit(seed: u64) -> (Build, Vec<String>) {
     (assuming(build, &Vec::from_iter(pairs.iter().map(String::as_str))), pairs)
 }
 
-/// Runs every suite once for each seed, and gives the counts of cases that passed and that were inconclusive.
-fn none_fails(seeds: Range<u64>) -> [usize; 2] {
-    let run = |seed: u64| {
-        let ((build, pairs), is_bare) = (sound_unit(seed), seed % 4 == 3);
-        let name =
-            format!("seed {seed}, {} on {}, bare: {is_bare}, {}", build.kind.name(), build.wiring, pairs.join(" "));
-        let ran = Trial::on(
-            (if is_bare { Simulation::bare(build) } else { Simulation::full(build) })
-                .with_noise(Noise::realistic(seed))
-                .start(),
-        )
-        .run(&BUILT_IN);
-        let count = |verdict| ran.verdicts().iter().filter(|it| **it == verdict).count();
-        let is_alarm = count(Verdict::Fail) + count(Verdict::Error) + ran.ending.errors.len() > 0;
-        if !ran.problems().is_empty() {
-            println!("{name}\n  {}", ran.problems().join("\n  "));
+/// How the cases of some runs came out.
+#[derive(Clone, Copy, Debug, Default)]
+struct Counts {
+    runs: usize,
+    runs_with_an_alarm: usize,
+    passed: usize,
+    inconclusive: usize,
+}
+
+fn run_every_suite(seed: u64, noise: Noise, counts: &mut Counts) {
+    let (build, pairs) = sound_unit(seed);
+    let is_bare = seed % 4 == 3;
+    let name = format!("seed {seed}, {} on {}, bare: {is_bare}, {}", build.kind.name(), build.wiring, pairs.join(" "));
+    let simulation = if is_bare { Simulation::bare(build) } else { Simulation::full(build) };
+    let ran = Trial::on(simulation.with_noise(noise).start()).run(&BUILT_IN);
+    let count = |verdict| ran.verdicts().iter().filter(|it| **it == verdict).count();
+    if count(Verdict::Fail) + count(Verdict::Error) + ran.ending.errors.len() > 0 {
+        println!("{name}\n  {noise:?}\n  {}", ran.problems().join("\n  "));
+        counts.runs_with_an_alarm += 1;
+    }
+    counts.runs += 1;
+    counts.passed += count(Verdict::Pass);
+    counts.inconclusive += count(Verdict::Inconclusive);
+}
+
+/// Runs every suite once for each seed.
+fn none_fails(seeds: Range<u64>, noise: fn(u64) -> Noise) -> Counts {
+    let next_seed = Mutex::new(seeds);
+    let take_seed = || next_seed.lock().unwrap().next();
+    let work = || {
+        let mut counts = Counts::default();
+        while let Some(seed) = take_seed() {
+            run_every_suite(seed, noise(seed), &mut counts);
         }
-        (is_alarm, count(Verdict::Pass), count(Verdict::Inconclusive))
+        counts
     };
-    let outcomes = std::thread::scope(|scope| {
-        let halves = [0, 1].map(|half| {
-            let seeds = seeds.clone().filter(move |seed| seed / 4 % 2 == half);
-            scope.spawn(move || Vec::from_iter(seeds.map(run)))
-        });
-        halves.map(|half| half.join().unwrap()).concat()
-    });
-    assert_eq!(outcomes.iter().filter(|it| it.0).count(), 0, "runs with a false alarm");
-    [outcomes.iter().map(|it| it.1).sum(), outcomes.iter().map(|it| it.2).sum()]
+    let [first, second] =
+        std::thread::scope(|scope| [scope.spawn(work), scope.spawn(work)].map(|thread| thread.join().unwrap()));
+    let counts = Counts {
+        runs: first.runs + second.runs,
+        runs_with_an_alarm: first.runs_with_an_alarm + second.runs_with_an_alarm,
+        passed: first.passed + second.passed,
+        inconclusive: first.inconclusive + second.inconclusive,
+    };
+    assert_eq!(counts.runs_with_an_alarm, 0, "{counts:?}");
+    counts
 }
 
 #[test]
 fn no_false_alarm_in_18_runs() {
-    let [passed, inconclusive] = none_fails(0..18);
-    assert!(passed > 3000 && 200 * inconclusive < passed, "{passed} passed, {inconclusive} inconclusive");
+    let counts = none_fails(0..18, Noise::realistic);
+    assert!(counts.passed > 3000 && 200 * counts.inconclusive < counts.passed, "{counts:?}");
 }
 
 #[test]
-#[ignore = "takes minutes; docs/testing.md has the command"]
+fn no_false_alarm_in_9_runs_with_awkward_equipment() {
+    let counts = none_fails(500..509, Noise::awkward);
+    assert!(counts.passed > 1500 && 20 * counts.inconclusive < counts.passed, "{counts:?}");
+}
+
+#[test]
+#[ignore = "takes minutes; docs/faults.md has the command"]
 fn no_false_alarm_in_1000_runs() {
-    let [passed, inconclusive] = none_fails(0..1000);
-    println!("{passed} cases passed, and {inconclusive} were inconclusive");
+    println!("with realistic noise: {:?}", none_fails(0..500, Noise::realistic));
+    println!("with awkward equipment: {:?}", none_fails(500..1000, Noise::awkward));
 }
 
 /// Under this reading three rates truly break the manuals' 3 % rule.

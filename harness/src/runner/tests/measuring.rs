@@ -1,5 +1,6 @@
 //! Measurements against hidden values that these tests draw, on a rig with noise.
 
+mod awkward;
 mod rare_samples;
 mod rigged;
 mod sustained;

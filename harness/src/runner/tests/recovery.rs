@@ -5,30 +5,31 @@ use crate::{
     emulator::{Build, Kind, Line},
     guard::Access,
     model::{ActsOn, Nvm, Role},
-    rig::{I2cBus, Link, Payload, RigError, Transfer, Transferred},
+    rig::{Clock, I2cBus, Link, Payload, RigError, SerialLine, Transfer, Transferred},
     runner::{
         Applied, Diagnosis, Journals, Search, Trust, apply_journal, find,
-        search::{PROBE, sweep_rates},
+        search::{MISREADING_RANGE, PROBE, ROUTE_TO_SERIAL, sweep_rates},
     },
     testing::{CATALOG, Trial, assuming, cases, lk204, seeded},
     units::{
-        I2cAddress,
+        Baud, I2cAddress,
         LinkKind::{I2c, Serial},
         hex::Hex,
         ms,
     },
 };
 use proptest::prelude::*;
+use std::{rc::Rc, time::Duration};
 
 /// A module that some other program has sent these bytes to.
-fn after(build: Build, bytes: &[u8]) -> Trial {
+pub fn after(build: Build, bytes: &[u8]) -> Trial {
     let mut trial = Trial::bare(build);
     trial.connection.wire().send(bytes).unwrap();
     trial.connection.wire().rest(ms(1000));
     trial
 }
 
-fn hex(text: &str) -> Vec<u8> {
+pub fn hex(text: &str) -> Vec<u8> {
     text.parse::<Hex>().unwrap().0
 }
 
@@ -45,6 +46,8 @@ fn a_module_stuck_in_a_command_or_locked_is_brought_back() {
         (Kind::Lcd0821, I2c, "FE CB F5 A0 40", Diagnosis::Locked),
         (Kind::Pk202, Serial, "FE CB 80", Diagnosis::Locked),
         (Kind::Pk202, I2c, "FE CB A0", Diagnosis::Locked),
+        (Kind::Lk204, Serial, "FE A0 00", Diagnosis::RoutedAway),
+        (Kind::Lcd0821, Serial, "FE A0 00 FE CB F5 A0 40", Diagnosis::LockedAndRoutedAway),
     ] {
         let mut trial = after(Build::new(kind, link), &hex(bytes));
         let found = find(&mut trial.connection, &CATALOG, &Search::default()).unwrap();
@@ -83,6 +86,81 @@ fn when_nothing_helps_the_manual_override_is_explained_and_works() {
     trial.connection.wire().rest(ms(1000));
     find(&mut trial.connection, &CATALOG, &Search { reset: true, ..Search::default() }).unwrap();
     assert_as_new(&trial);
+}
+
+#[test]
+fn saved_routing_to_i2c_is_found_and_only_a_reset_mends_it_for_good() {
+    let mut trial = Trial::full(lk204(Serial));
+    trial.connection.wire().send(&hex("FE 93 01 FE A0 00 FE 93 00")).unwrap();
+    trial.connection.wire().rest(ms(100));
+    for _ in 0..2 {
+        trial.connection.rest_fixtures_blindly(&[]).unwrap();
+        let start = trial.connection.wire().now();
+        let found = find(&mut trial.connection, &CATALOG, &Search::default()).unwrap();
+        assert_eq!(found.diagnosis, Diagnosis::RoutedAway);
+        assert!(trial.connection.wire().now() < start + ms(10_000));
+        assert_eq!(trial.bench.status()["nvm-writes"], 1);
+    }
+    // It answers by now, and what it has saved is still wrong.
+    find(&mut trial.connection, &CATALOG, &Search { reset: true, ..Search::default() }).unwrap();
+    trial.connection.rest_fixtures_blindly(&[]).unwrap();
+    assert!(trial.can_identify());
+    assert_as_new(&trial);
+}
+
+#[test]
+fn a_case_that_saves_the_routing_to_i2c_is_undone() {
+    let mut trial = Trial::full(lk204(Serial));
+    let ran = trial.run(&cases(&["{ send = 'FE 93 01 FE A0 00 FE 93 00' }, { power = 'cycle' }, { silence = '1ms' }"]));
+    assert!(ran.ending.complete, "{:?}", ran.problems());
+    assert_as_new(&trial);
+}
+
+/// Hears nothing for two seconds after the first byte.
+struct SlowToWake {
+    line: Box<dyn SerialLine>,
+    clock: Rc<dyn Clock>,
+    awake_at: Option<Duration>,
+}
+
+impl SerialLine for SlowToWake {
+    fn write(&mut self, bytes: &[u8]) -> Result<(), RigError> {
+        let awake_at = *self.awake_at.get_or_insert(self.clock.now() + ms(2000));
+        if self.clock.now() < awake_at { Ok(()) } else { self.line.write(bytes) }
+    }
+
+    fn read(&mut self, deadline: Duration) -> Result<Vec<u8>, RigError> {
+        self.line.read(deadline)
+    }
+
+    fn set_baud(&mut self, baud: Baud) -> Result<(), RigError> {
+        self.line.set_baud(baud)
+    }
+
+    fn latency(&self) -> Duration {
+        self.line.latency()
+    }
+
+    fn is_paced(&self) -> bool {
+        true
+    }
+}
+
+#[test]
+fn a_module_that_is_deaf_for_two_seconds_is_identified_and_recovered() {
+    let slow_to_wake = || {
+        let mut trial = Trial::bare(lk204(Serial));
+        let clock = trial.connection.wire().clock().clone();
+        let Link::Serial(line, baud) = trial.bench.rig().link else { unreachable!() };
+        let line = Box::new(SlowToWake { line, clock, awake_at: None });
+        trial.connection = trial.connection.map_link(|_| Link::Serial(line, baud));
+        trial
+    };
+    assert!(slow_to_wake().can_identify());
+    let mut trial = slow_to_wake();
+    let found = find(&mut trial.connection, &CATALOG, &Search::default()).unwrap();
+    assert_eq!((found.diagnosis, found.place), (Diagnosis::Late, Access::factory(Serial)));
+    assert_eq!(trial.bench.status()["nvm-writes"], 0);
 }
 
 /// A bus whose master dies after some writes, and stays dead.
@@ -188,8 +266,37 @@ proptest! {
     }
 }
 
+/// Those that write or switch an output, and Remember.
+fn harmful_opcodes() -> Vec<u8> {
+    let commands = || CATALOG.models().flat_map(|model| model.commands.values());
+    let harmful =
+        commands().filter(|it| it.stores() || it.role == Some(Role::Remember) || it.acts_on == Some(ActsOn::Outputs));
+    let opcodes = Vec::from_iter(harmful.map(|it| it.code[0]));
+    assert!(commands().any(|it| it.nvm == Nvm::Once && opcodes.contains(&it.code[0])));
+    opcodes
+}
+
 proptest! {
     #![proptest_config(seeded(3000))]
+
+    /// The rates that are nearer than this have been swept before the replies are routed.
+    #[test]
+    fn routing_read_at_a_distant_rate_never_forms_a_command_that_writes(
+        octaves in prop_oneof![0.0..0.5f64, 0.0..7.0f64],
+        direction in prop::sample::select(&[-1.0, 1.0][..]),
+        sample_point in 0.4..0.7f64,
+    ) {
+        let module_rate = 19_200.0 * (MISREADING_RANGE * octaves.exp2()).powf(direction);
+        let mut line = Line::sampled_at(sample_point);
+        for (at, bytes) in [(0, &PROBE[..]), (30, &ROUTE_TO_SERIAL), (60, &PROBE)] {
+            for byte in bytes {
+                line.send(ms(at), *byte, 19_200.0);
+            }
+        }
+        let read = Vec::from_iter(std::iter::from_fn(|| line.receive(ms(10_000), module_rate)).map(|(_, byte)| byte));
+        let harmful = harmful_opcodes();
+        prop_assert!(!read.windows(2).any(|pair| pair[0] == 0xFE && harmful.contains(&pair[1])), "{read:02X?}");
+    }
 
     /// No FE is ever followed by an opcode that writes or switches an output, or by Remember: not within a probe, nor from one to the next.
     #[test]
@@ -198,9 +305,7 @@ proptest! {
         sample_point in 0.4..0.7f64,
         adapter_error in -0.02..0.02f64,
     ) {
-        let commands = || CATALOG.models().flat_map(|model| model.commands.values());
-        let writing = Vec::from_iter(commands().filter(|it| it.stores() || it.role == Some(Role::Remember) || it.acts_on == Some(ActsOn::Outputs)).map(|it| it.code[0]));
-        prop_assert!(commands().any(|it| it.nvm == Nvm::Once && writing.contains(&it.code[0])));
+        let writing = harmful_opcodes();
         let (mut line, module_rate, mut now) = (Line::sampled_at(sample_point), 977.0 * octaves.exp2(), ms(0));
         let mut after_prefix = false;
         for rate in sweep_rates().flat_map(|rate| [rate; 2]) {

@@ -1,6 +1,8 @@
 //! One link, as a stream of bytes each way. It keeps the I²C delays and records every byte with its time.
 
 mod meter;
+mod port;
+mod rates;
 mod transcript;
 mod waveform;
 
@@ -11,10 +13,12 @@ use crate::{
     measure::Bracket,
     model::Delays,
     record::{Event, Happening, TimeRecord},
-    rig::{Clock, Link, Pace, Payload, Refusal, RigError, Transfer, Transferred},
-    units::{LinkKind, Time, hex::Hex, ms},
+    rig::{Clock, Link, Pace, Payload, RateSetting, Refusal, RigError, Transfer, Transferred, nearest_setting},
+    units::{Baud, LinkKind, Time, hex::Hex, ms},
 };
 use meter::{Meter, Spent, Stopwatch};
+use port::PortState;
+use rates::KnownRates;
 use std::{collections::VecDeque, fs::File, io, rc::Rc, time::Duration};
 use transcript::Transcript;
 use waveform::Waveform;
@@ -39,6 +43,8 @@ pub struct Wire {
     clock: Rc<dyn Clock>,
     meter: Rc<Meter>,
     link: Link,
+    port: PortState,
+    rates: KnownRates,
     delays: Delays,
     /// How long a NAK is retried.
     patience: Duration,
@@ -63,6 +69,8 @@ impl Wire {
             clock: meter.clone(),
             meter,
             link,
+            port: PortState::default(),
+            rates: KnownRates::default(),
             delays: Delays::CAUTIOUS,
             patience: BUSY_TIMEOUT,
             interrupt: None,
@@ -219,6 +227,37 @@ impl Wire {
     pub fn caught_up(&mut self) {
         self.line_free_at = self.now();
         self.stimulus = Bracket::at(self.now());
+        self.port.note_answer();
+    }
+
+    /// The rate nearest to this one that the serial adapter makes.
+    pub fn nearest_rate(&mut self, wanted: Baud) -> Result<Baud, Stop> {
+        Ok(self.setting_for(wanted)?.made)
+    }
+
+    /// Whether the host could talk to a module there.
+    pub fn can_reach(&mut self, place: Access) -> Result<bool, Stop> {
+        let Some(rate) = place.on(self.kind()).baud else { return Ok(true) };
+        Ok(self.setting_for(rate)?.reaches(rate))
+    }
+
+    /// For an adapter whose word on its rate cannot be taken. `working` is a rate at which the module has answered.
+    pub fn trust_only_standard_rates_and(&mut self, working: Baud) {
+        self.rates.trust_only_standard_rates_and(working);
+    }
+
+    fn setting_for(&mut self, wanted: Baud) -> Result<RateSetting, Stop> {
+        let wanted = self.rates.nearest_trusted(wanted);
+        if let Some(setting) = self.rates.setting_for(wanted) {
+            return Ok(setting);
+        }
+        // Asking the adapter changes its rate for a moment, which would garble bytes that are still in it.
+        self.clock.wait_until(self.stimulus.latest + self.latency());
+        let Some(setting) = self.on_port(|line| nearest_setting(line, wanted))? else {
+            return Ok(RateSetting { asked: wanted, made: wanted });
+        };
+        self.rates.learn(wanted, setting);
+        Ok(setting)
     }
 
     /// Moves the host to another rate or address.
@@ -229,11 +268,13 @@ impl Wire {
         }
         // A new rate applies at once, even to bytes that are still in the adapter.
         self.rest(self.latency());
+        if let Some(rate) = place.baud {
+            let setting = self.setting_for(rate)?;
+            setting.check_reaches(rate)?;
+            self.on_port(|line| line.set_baud(setting.asked))?;
+        }
         match &mut self.link {
-            Link::Serial(line, baud) => {
-                *baud = place.baud_or_factory();
-                line.set_baud(*baud)?;
-            }
+            Link::Serial(_, baud) => *baud = place.baud_or_factory(),
             Link::I2c(_, address) => *address = place.address_or_factory(),
         }
         self.acknowledged = false;
@@ -242,7 +283,7 @@ impl Wire {
     }
 
     pub fn send(&mut self, bytes: &[u8]) -> Result<(), Stop> {
-        let Link::Serial(line, baud) = &mut self.link else {
+        let Link::Serial(line, baud) = &self.link else {
             for byte in bytes.chunks(1) {
                 self.retry_until_acknowledged(Payload::Write(byte))?;
             }
@@ -251,15 +292,22 @@ impl Wire {
         if bytes.is_empty() {
             return Ok(());
         }
-        let before = self.clock.now();
+        let baud = *baud;
+        let is_paced = line.is_paced();
         let wire_time = baud.wire_time(bytes.len());
-        let writing = self.meter.start(Spent::Wire);
-        let written = line.write(bytes);
-        drop(writing);
-        self.transcript.sent(before, bytes, *baud);
+        let meter = self.meter.clone();
+        let mut before = Duration::ZERO;
+        let written = self.on_port(|line| {
+            before = meter.now();
+            let _writing = meter.start(Spent::Wire);
+            line.write(bytes)
+        });
+        if self.port.is_in_use() {
+            self.transcript.sent(before, bytes, baud);
+        }
         written?;
         self.line_free_at = self.clock.now().max(self.line_free_at) + wire_time;
-        let earliest = if line.is_paced() { before.max(self.stimulus.earliest) + wire_time } else { before };
+        let earliest = if is_paced { before.max(self.stimulus.earliest) + wire_time } else { before };
         self.stimulus = Bracket { earliest, latest: self.line_free_at };
         Ok(())
     }
@@ -302,14 +350,11 @@ impl Wire {
         while self.inbox.is_empty() {
             self.check_interrupt()?;
             let start = self.now();
-            let (bytes, looked_at) = if let Link::Serial(line, baud) = &mut self.link {
+            let (bytes, looked_at) = if let Link::Serial(_, baud) = self.link {
                 let until = deadline.min(start + period).max(start);
-                let mut reading = self.meter.start(Spent::Wire);
-                let bytes = line.read(until)?;
-                reading.on = if bytes.is_empty() { Spent::Waits } else { Spent::Wire };
-                drop(reading);
+                let bytes = self.read_serial(until)?;
                 if !bytes.is_empty() {
-                    self.transcript.received(self.clock.now(), &bytes, *baud);
+                    self.transcript.received(self.clock.now(), &bytes, baud);
                 }
                 (bytes, until)
             } else {
@@ -328,6 +373,20 @@ impl Wire {
             self.inbox.extend(bytes);
         }
         Ok(self.inbox.pop_front())
+    }
+
+    fn read_serial(&mut self, until: Duration) -> Result<Vec<u8>, Stop> {
+        let meter = self.meter.clone();
+        let read = self.on_port(|line| {
+            let mut reading = meter.start(Spent::Wire);
+            let bytes = line.read(until)?;
+            reading.on = if bytes.is_empty() { Spent::Waits } else { Spent::Wire };
+            Ok(bytes)
+        })?;
+        if read.is_none() {
+            self.clock.wait_until(until);
+        }
+        Ok(read.unwrap_or_default())
     }
 
     /// Everything that comes before a pause of `quiet`, within bounds of time and size.

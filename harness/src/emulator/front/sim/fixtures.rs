@@ -1,6 +1,6 @@
 //! The emulated rig's switches, camera and probes.
 
-use super::Bench;
+use super::{Bench, noise::NoiseSource};
 use crate::{
     emulator::Module,
     measure::pwm::Trace,
@@ -11,21 +11,50 @@ use std::time::Duration;
 
 /// A Pi may miss an edge that follows another this closely.
 const CLOSE_EDGES: Duration = us(50);
+/// It may miss a whole pulse that is shorter than this.
+const SHORT_PULSE: Duration = us(500);
 
 pub struct Contact(pub Bench, pub fn(&mut Module, Duration, bool));
 
 impl Switch for Contact {
     fn set(&mut self, on: bool) -> Result<(), RigError> {
-        self.0.with(|module, now| self.1(module, now, on));
+        self.0.in_a_hook(|| self.0.with(|module, now| self.1(module, now, on)));
         Ok(())
+    }
+}
+
+/// The power switch.
+pub struct Supply(pub Bench);
+
+impl Switch for Supply {
+    fn set(&mut self, on: bool) -> Result<(), RigError> {
+        let bench = &self.0;
+        bench.in_a_hook(|| {
+            bench.with(|module, now| module.set_power(now, on));
+            if on { bench.restore_adapter_power() } else { bench.cut_adapter_power() }
+        });
+        Ok(())
+    }
+}
+
+impl Bench {
+    /// A hook takes time to start, acts, and takes time to end.
+    fn in_a_hook<T>(&self, act: impl FnOnce() -> T) -> T {
+        let pass_time = || self.0.now.set(self.now() + self.noise(NoiseSource::half_a_hook));
+        pass_time();
+        let outcome = act();
+        pass_time();
+        outcome
     }
 }
 
 impl Keys for Bench {
     fn set(&mut self, key: Key, closed: bool) -> Result<(), RigError> {
         self.work(us(1));
-        let contact_moves = self.now() + self.noise(|noise| noise.up_to(noise.level.switch_delay));
-        let exists = self.with(|module, _| module.set_key(contact_moves, key.0, key.1, closed));
+        let exists = self.in_a_hook(|| {
+            let contact_moves = self.now() + self.noise(|noise| noise.up_to(noise.level.switch_delay));
+            self.with(|module, _| module.set_key(contact_moves, key.0, key.1, closed))
+        });
         self.work(us(1));
         if !exists {
             return Err(RigError::new(format!("the emulated module has no {key}"), "press another"));
@@ -49,6 +78,20 @@ impl Camera for Bench {
     }
 }
 
+/// An input misses both edges of a short pulse, and nothing shows that it has.
+fn without_lost_pulses(edges: Vec<Duration>, noise: &mut NoiseSource) -> Vec<Duration> {
+    let mut seen = Vec::new();
+    for edge in edges {
+        let ends_a_short_pulse = seen.last().is_some_and(|last| edge < *last + SHORT_PULSE);
+        if ends_a_short_pulse && noise.happens(noise.level.lost_pulses) {
+            seen.pop();
+        } else {
+            seen.push(edge);
+        }
+    }
+    seen
+}
+
 impl OutputProbe for Bench {
     fn watch(&mut self, output: u8, window: Duration) -> Result<Trace, RigError> {
         let from = self.now();
@@ -58,7 +101,7 @@ impl OutputProbe for Bench {
         self.wait(window);
         Ok(Trace {
             starts_high: waveform.is_high(from),
-            edges: waveform.edges(from, self.now()),
+            edges: self.noise(|noise| without_lost_pulses(waveform.edges(from, self.now()), noise)),
             is_garbled: false,
             resolution: Duration::from_nanos(50),
         })

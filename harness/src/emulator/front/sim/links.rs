@@ -1,81 +1,19 @@
-//! The emulated rig's serial adapter, its kernel-like I²C adapter, and its two I²C pins.
+//! The emulated rig's kernel-like I²C adapter, and its two I²C pins.
 
 use super::Bench;
 use crate::{
     emulator::Module,
     measure::Bracket,
-    rig::{BusLine, Clock, Drive, I2cBus, Payload, Pins, Refusal, RigError, SerialLine, Transfer, Transferred},
-    units::{Baud, us},
+    rig::{BusLine, Clock, Drive, I2cBus, Payload, Pins, Refusal, RigError, Transfer, Transferred},
+    units::us,
 };
-use std::{collections::VecDeque, time::Duration};
+use std::time::Duration;
 
 /// Eight bits and an acknowledge at 100 kHz.
 const I2C_BYTE: Duration = us(90);
 /// The way into the kernel, and the way out.
 const SYSTEM_CALL: Duration = us(20);
 const PIN_ACCESS: Duration = Duration::from_nanos(25);
-
-pub struct Uart {
-    bench: Bench,
-    /// The true rate.
-    rate: f64,
-    /// Received, each with the time at which the adapter hands it over.
-    held: VecDeque<(Duration, u8)>,
-}
-
-impl Uart {
-    pub fn new(bench: Bench) -> Self {
-        Self { rate: true_rate(&bench, Baud::FACTORY), bench, held: VecDeque::new() }
-    }
-
-    /// Gives the time of the next thing that may bring a byte.
-    fn receive(&mut self) -> Option<Duration> {
-        while let Some((at, byte)) = self.bench.with(|module, now| module.serial_out(now, self.rate)) {
-            self.held.push_back((at + self.bench.noise(|noise| noise.up_to(noise.level.adapter_latency)), byte));
-        }
-        let on_the_wire = self.bench.with(|module, _| [module.next_due(), module.serial_out_due(self.rate)]);
-        on_the_wire.into_iter().flatten().chain(self.held.front().map(|(due, _)| *due)).min()
-    }
-}
-
-fn true_rate(bench: &Bench, asked: Baud) -> f64 {
-    asked.as_f64() * (1.0 + bench.noise(|noise| noise.either_way() * noise.level.adapter_error))
-}
-
-impl SerialLine for Uart {
-    fn write(&mut self, bytes: &[u8]) -> Result<(), RigError> {
-        self.bench.work(Duration::ZERO);
-        self.bench.with(|module, now| module.serial_in(now, bytes, self.rate));
-        Ok(())
-    }
-
-    fn read(&mut self, deadline: Duration) -> Result<Vec<u8>, RigError> {
-        loop {
-            let next = self.receive();
-            let now = self.bench.now();
-            let ready = self.held.iter().take_while(|(due, _)| *due <= now).count();
-            if ready > 0 || now >= deadline {
-                return Ok(self.held.drain(..ready).map(|(_, byte)| byte).collect());
-            }
-            self.bench.wait_until(next.map_or(deadline, |next| next.min(deadline)));
-        }
-    }
-
-    fn set_baud(&mut self, baud: Baud) -> Result<(), RigError> {
-        self.receive();
-        self.rate = true_rate(&self.bench, baud);
-        self.bench.with(Module::restart_host_receiver);
-        Ok(())
-    }
-
-    fn latency(&self) -> Duration {
-        self.bench.noise(|noise| noise.level.adapter_latency)
-    }
-
-    fn is_paced(&self) -> bool {
-        true
-    }
-}
 
 impl Bench {
     /// Lets one byte go by on a bus that hardware clocks, and gives its start and its end.

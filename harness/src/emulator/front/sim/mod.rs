@@ -1,9 +1,12 @@
 //! The emulator in the same process, in virtual time: a wait costs nothing, and a run repeats exactly.
 
+mod adapter;
 mod fixtures;
 mod links;
 mod noise;
 
+#[cfg(test)]
+pub use adapter::Rounding;
 pub use noise::Noise;
 
 use crate::{
@@ -12,7 +15,7 @@ use crate::{
     rig::{BitBang, Clock, Equipment, Fixture, Fixtures, Link, Origin, Power, Rig},
     units::{Baud, I2cAddress, LinkKind},
 };
-use fixtures::Contact;
+use fixtures::{Contact, Supply};
 use noise::NoiseSource;
 use std::{
     cell::{Cell, RefCell},
@@ -86,6 +89,7 @@ impl Simulation {
             pins: RefCell::default(),
             noise_source: RefCell::new(NoiseSource::new(self.noise)),
             now: Cell::default(),
+            plug: Cell::default(),
             simulation: self.clone(),
         }))
     }
@@ -96,6 +100,7 @@ struct Shared {
     pins: RefCell<I2cPins>,
     noise_source: RefCell<NoiseSource>,
     now: Cell<Duration>,
+    plug: Cell<adapter::Plug>,
     simulation: Simulation,
 }
 
@@ -127,7 +132,7 @@ impl Bench {
         let Simulation { build, bare, noise } = &self.0.simulation;
         let clock = Rc::new(self.clone());
         let link = match build.wiring {
-            LinkKind::Serial => Link::Serial(Box::new(links::Uart::new(self.clone())), Baud::FACTORY),
+            LinkKind::Serial => Link::Serial(Box::new(adapter::Uart::new(self.clone())), Baud::FACTORY),
             LinkKind::I2c if *bare => Link::I2c(Box::new(self.clone()), I2cAddress::FACTORY),
             LinkKind::I2c => {
                 Link::I2c(Box::new(BitBang::new(self.clone(), clock.clone(), 100_000)), I2cAddress::FACTORY)
@@ -140,7 +145,12 @@ impl Bench {
             keys: Some(Box::new(self.clone())),
             key_delay: Bracket { earliest: Duration::ZERO, latest: noise.switch_delay },
             tap: (build.wiring == LinkKind::Serial).then(|| Box::new(self.clone()) as _),
-            power: Some(Power { switch: switch(Module::set_power), delay: Bracket::default(), off_time, boot_time }),
+            power: Some(Power {
+                switch: Box::new(Supply(self.clone())),
+                delay: Bracket::default(),
+                off_time,
+                boot_time,
+            }),
             jumper: Some(switch(Module::set_jumper)),
             sensors: Some(switch(Module::connect_sensors)),
             camera: Some(Box::new(self.clone())),

@@ -1,10 +1,12 @@
 //! The imperfections of a real host and rig, drawn from a seed.
 
+use super::adapter::Rounding;
 use crate::units::{ms, us};
 use std::time::Duration;
 
 /// A wait shorter than this is spun, and so does not oversleep.
 const SHORTEST_SLEEP: Duration = us(20);
+const HANGING_HOOK: Duration = ms(1700);
 
 /// The default is a perfect rig. Each time is a mean unless it says otherwise.
 #[derive(Clone, Copy, Debug, Default)]
@@ -24,6 +26,17 @@ pub struct Noise {
     pub lost_edges: f64,
     /// The most time that a key's contact takes to move.
     pub switch_delay: Duration,
+    pub rounding: Rounding,
+    /// The adapter's driver reports the rate that it was asked for, and not the one that it makes.
+    pub hides_rounding: bool,
+    /// The most time that the port takes to come back with the power. Zero if it does not go with it.
+    pub port_return: Duration,
+    /// How long it takes to work a key or a switch.
+    pub hook_time: Duration,
+    /// The share of those hooks that hang for a while.
+    pub hanging_hooks: f64,
+    /// The share of short pulses that an input on an output loses.
+    pub lost_pulses: f64,
 }
 
 impl Noise {
@@ -39,7 +52,28 @@ impl Noise {
             edge_jitter: us(2),
             lost_edges: 0.03,
             switch_delay: us(100),
+            ..Self::default()
         }
+    }
+
+    /// The same host with the equipment that people have to hand. The seed picks its habits.
+    pub fn awkward(seed: u64) -> Self {
+        const ROUNDINGS: [Rounding; 4] =
+            [Rounding::None, Rounding::Cp2102, Rounding::Divider(115_200.0), Rounding::Divider(3e6)];
+        let mut dice = fastrand::Rng::with_seed(!seed);
+        let mut noise = Self { rounding: ROUNDINGS[dice.usize(..ROUNDINGS.len())], ..Self::realistic(seed) };
+        if dice.bool() {
+            noise.port_return = ms(dice.u64(200..8000));
+        }
+        if dice.bool() {
+            noise.hook_time = ms(dice.u64(2..60));
+            noise.hanging_hooks = 0.002;
+        }
+        if dice.bool() {
+            noise.lost_edges = 0.08;
+            noise.lost_pulses = 0.02;
+        }
+        noise
     }
 
     /// A host that is far too busy to measure with.
@@ -82,6 +116,12 @@ impl NoiseSource {
     /// Mostly short, with a long tail.
     pub fn about(&mut self, mean: Duration) -> Duration {
         if mean.is_zero() { mean } else { mean.mul_f64(-(1.0 - self.random.f64()).ln()) }
+    }
+
+    /// The time from a hook's start to its acting, or from that to its end.
+    pub fn half_a_hook(&mut self) -> Duration {
+        let hang = if self.happens(self.level.hanging_hooks / 2.0) { HANGING_HOOK } else { Duration::ZERO };
+        self.level.hook_time / 4 + self.about(self.level.hook_time / 4) + hang
     }
 
     pub fn oversleep(&mut self, wait: Duration) -> Duration {
