@@ -61,7 +61,8 @@ impl Symptoms {
         let mut settings = case.checks.iter().filter_map(|check| Some(&model.commands.get(check)?.setting));
         if let Some(setting) = settings.find(|setting| LOCKED_SETTINGS.contains(&setting.as_str())) {
             // With no fixture, such a case shows only that the command is framed.
-            if !case.cost.relies_on.is_empty() && matches!(record.verdict, Verdict::Pass | Verdict::Fail) {
+            let is_watched = case.cost.looks || !case.cost.relies_on.is_empty();
+            if is_watched && matches!(record.verdict, Verdict::Pass | Verdict::Fail) {
                 *self.settings.entry(setting.clone()).or_default() |= record.verdict == Verdict::Fail;
             }
         } else if case.cost.looks {

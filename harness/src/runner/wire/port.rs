@@ -11,11 +11,11 @@ use std::time::Duration;
 #[derive(Clone, Copy, Default)]
 enum Absence {
     #[default]
-    IsAnError,
+    Error,
     /// The power is off.
-    IsSilence,
+    Silence,
     /// The power has come on, and the module has not answered yet.
-    IsWaitedOut { from: Duration, until: Duration },
+    Awaited { from: Duration, until: Duration },
 }
 
 #[derive(Default)]
@@ -34,8 +34,8 @@ impl PortState {
     }
 
     pub(super) fn note_answer(&mut self) {
-        if matches!(self.absence, Absence::IsWaitedOut { .. }) {
-            self.absence = Absence::IsAnError;
+        if matches!(self.absence, Absence::Awaited { .. }) {
+            self.absence = Absence::Error;
         }
     }
 }
@@ -43,13 +43,13 @@ impl PortState {
 impl Wire {
     /// The power is about to be switched off.
     pub fn expect_port_to_go(&mut self) {
-        self.port.absence = Absence::IsSilence;
+        self.port.absence = Absence::Silence;
     }
 
     /// The power has been switched on. Whatever uses the port next waits for it.
     pub fn expect_port_back(&mut self, boot_time: Duration) {
         let from = self.now();
-        self.port.absence = Absence::IsWaitedOut { from, until: from + boot_time + PORT_RETURN_TIMEOUT };
+        self.port.absence = Absence::Awaited { from, until: from + boot_time + PORT_RETURN_TIMEOUT };
     }
 
     /// Leaves the module alone while it boots or its supply dies away. Gives the bytes that came meanwhile on serial,
@@ -73,7 +73,7 @@ impl Wire {
 
     /// Returns at once unless the port is known to have gone, and is due back.
     pub fn wait_for_port(&mut self) -> Result<(), Stop> {
-        let Absence::IsWaitedOut { from, until } = self.port.absence else { return Ok(()) };
+        let Absence::Awaited { from, until } = self.port.absence else { return Ok(()) };
         while let Link::Serial(line, _) = &mut self.link
             && line.is_gone()
         {
@@ -89,7 +89,7 @@ impl Wire {
                     self.clock.wait(PORT_RETRY_PERIOD);
                 }
                 Err(RigError { cause, fix, .. }) => {
-                    self.port.absence = Absence::IsAnError;
+                    self.port.absence = Absence::Error;
                     let waited = Time(until - from);
                     let cause = format!("the port went with the power, and was not back within {waited}: {cause}");
                     return Err(self.refuse_port(RigError::new(cause, fix)));
@@ -135,9 +135,9 @@ impl Wire {
                 Err(error) => return Err(error.into()),
             };
             match self.port.absence {
-                Absence::IsSilence => return Ok(None),
-                Absence::IsWaitedOut { until, .. } if self.now() < until => self.wait_for_port()?,
-                Absence::IsWaitedOut { .. } | Absence::IsAnError => return Err(error.into()),
+                Absence::Silence => return Ok(None),
+                Absence::Awaited { until, .. } if self.now() < until => self.wait_for_port()?,
+                Absence::Awaited { .. } | Absence::Error => return Err(error.into()),
             }
         }
     }
