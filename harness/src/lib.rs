@@ -6,6 +6,7 @@ mod capture;
 mod cli;
 mod compare;
 mod emulator;
+mod explore;
 mod expr;
 mod files;
 mod golden;

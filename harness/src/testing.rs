@@ -5,10 +5,12 @@ use crate::{
         Assumptions, Build, Kind,
         front::{Bench, Simulation},
     },
+    explore::{Findings, Request},
     guard::{Access, Permits},
     model::{Catalog, Model},
     record::{CaseRecord, Verdict},
-    rig::Equipment,
+    rig::{Equipment, RigError},
+    run::{self, Event, Observer},
     runner::{self, Connection, Ending, Identity, Options, Progress, identify},
     source::Source,
     suite::{self, Dut, Plan, PlannedCase, Suite},
@@ -91,6 +93,36 @@ pub fn assuming(build: Build, pairs: &[&str]) -> Build {
     build.assuming(Assumptions::parse(pairs).unwrap())
 }
 
+/// A unit drawn from all that the manuals allow, and the assumptions that make it.
+pub fn sound_unit(seed: u64) -> (Build, Vec<String>) {
+    let (mut dice, builds) = (fastrand::Rng::with_seed(seed), Vec::from_iter(every_build()));
+    let mut build = builds[seed as usize % builds.len()].clone();
+    let mut pairs = Vec::from_iter(READINGS.into_iter().filter(|_| dice.bool()).map(String::from));
+    let readings_of_its_own: &[&str] = match build.kind {
+        Kind::Pk202 => &["crystal=16e6"],
+        Kind::Vk204 => &["i2c-fastest-clock=100e3"],
+        Kind::Usb => &["debounce-step=655.4us"],
+        _ => &[],
+    };
+    pairs.extend(readings_of_its_own.iter().filter(|_| dice.bool()).map(|pair| pair.to_string()));
+    if build.kind == Kind::Usb && dice.bool() {
+        build = build.with_firmware(Some(0x10));
+    }
+    // No manual gives these, or only a bound.
+    pairs.extend([
+        format!("crystal-error={:.4}", 0.02 * (dice.f64() - 0.5)),
+        format!("boot-time={}ms", dice.u32(50..900)),
+        format!("store-time={}us", dice.u32(1000..9000)),
+        format!("byte-time={}us", dice.u32(20..100)),
+        format!("i2c-byte-gap={}us", dice.u32(50..500)),
+        format!("i2c-transaction-gap={}us", dice.u32(50..300)),
+        format!("i2c-read-gap={}us", dice.u32(300..2500)),
+        format!("i2c-stretch={}us", dice.u32(0..30)),
+        format!("debounce-offset={}us", dice.u32(0..1000)),
+    ]);
+    (assuming(build, &Vec::from_iter(pairs.iter().map(String::as_str))), pairs)
+}
+
 /// An emulated module in its rig, with every permission unless a test takes some away.
 pub struct Trial {
     pub bench: Bench,
@@ -104,6 +136,19 @@ pub struct Ran {
     pub cases: Vec<CaseRecord>,
     pub ending: Ending,
     pub plan: Plan,
+}
+
+pub struct Explored {
+    pub findings: Findings,
+    pub ending: Ending,
+}
+
+struct Unobserved;
+
+impl Observer for Unobserved {
+    fn on(&mut self, _: Event<'_>) -> Result<(), RigError> {
+        Ok(())
+    }
 }
 
 impl Trial {
@@ -152,6 +197,13 @@ impl Trial {
         self.run_with(|_| Plan { cases: plan.runnable().filter(|case| wanted(case)).cloned().collect() })
     }
 
+    pub fn explore(&mut self, request: Request) -> Explored {
+        let (dut, identity) = self.identify();
+        let (findings, ending) =
+            run::search(&mut self.connection, &Arc::new(dut), &identity, &self.options, &request, &mut Unobserved);
+        Explored { findings, ending }
+    }
+
     fn run_with(&mut self, plan: impl FnOnce(&Dut) -> Plan) -> Ran {
         let (dut, identity) = self.identify();
         let plan = plan(&dut);
@@ -174,10 +226,20 @@ impl Ran {
         self.cases[case].reason.as_deref().unwrap_or_default()
     }
 
-    /// The id and reason of each case that neither passed nor was skipped, and the run's own errors.
     pub fn problems(&self) -> Vec<String> {
-        let cases = self.cases.iter().filter(|case| case.verdict > Verdict::Pass);
-        let described = cases.map(|case| format!("{}: {}", case.id, case.reason.as_deref().unwrap_or_default()));
-        described.chain(self.ending.errors.iter().cloned()).collect()
+        problems(&self.cases, &self.ending)
     }
+}
+
+impl Explored {
+    pub fn problems(&self) -> Vec<String> {
+        problems(&self.findings.cases, &self.ending)
+    }
+}
+
+/// The id and reason of each case that neither passed nor was skipped, and the run's own errors.
+fn problems(cases: &[CaseRecord], ending: &Ending) -> Vec<String> {
+    let cases = cases.iter().filter(|case| case.verdict > Verdict::Pass);
+    let described = cases.map(|case| format!("{}: {}", case.id, case.reason.as_deref().unwrap_or_default()));
+    described.chain(ending.errors.iter().cloned()).collect()
 }

@@ -9,6 +9,7 @@ mod doctor;
 mod dry_run;
 mod emulate;
 mod exit;
+mod explore;
 mod golden;
 mod identify;
 mod init;
@@ -16,6 +17,7 @@ mod models;
 mod mutate;
 mod recover;
 mod report;
+mod reporting;
 mod run;
 mod selection;
 mod target;
@@ -37,6 +39,9 @@ enum Command {
     /// Run suites against modules, and write reports.
     #[command(after_help = exit::HELP)]
     Run(Box<run::Args>),
+    /// Search for faults with generated sequences, and shrink a failure to a short suite.
+    #[command(after_help = exit::HELP)]
+    Explore(Box<explore::Args>),
     /// Write a rack file and a first suite, and list likely ports.
     Init(init::Args),
     /// Print a module's model, firmware and link.
@@ -93,6 +98,7 @@ fn write_man_pages(folder: &std::path::Path) -> Result<Exit, exit::Failure> {
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Run(args) => run::main(*args),
+        Command::Explore(args) => explore::main(*args),
         Command::Identify(args) => identify::main(&args),
         Command::Recover(args) => recover::main(&args),
         Command::Doctor(args) => doctor::main(&args),

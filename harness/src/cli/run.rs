@@ -3,26 +3,20 @@
 use super::{
     dry_run,
     exit::{Exit, Failure},
+    reporting::run_and_report,
     selection::SelectionArgs,
     target::TargetArgs,
 };
 use crate::{
-    interrupt::Interrupt,
-    print::{complain, say},
     reach::Shortfall,
-    report::{
-        Destination, ReportWriter,
-        terminal::{Board, Detail, Layout, View, findings},
-        text,
-    },
+    report::{Destination, terminal::Detail},
     requirements::Requirements,
-    rig::{Origin, RigError},
-    run::{self, Cases, Event, Job, ModuleOutcome, Observer, Outcome, Selection, Settings, Target},
-    source::Flaw,
-    units::{Firmware, Time, count},
+    rig::RigError,
+    run::{Cases, Job, Selection, Settings},
+    units::{Firmware, Time},
     waivers::Waivers,
 };
-use std::{fs::File, path::PathBuf};
+use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -74,7 +68,7 @@ pub struct Args {
     target: TargetArgs,
 }
 
-fn parse_label(text: &str) -> Result<String, String> {
+pub fn parse_label(text: &str) -> Result<String, String> {
     let is_plain =
         (1..=40).contains(&text.len()) && text.chars().all(|it| it.is_ascii_alphanumeric() || "._-".contains(it));
     if is_plain { Ok(text.into()) } else { Err("use 1 to 40 letters, digits, dots, hyphens and underscores".into()) }
@@ -110,115 +104,12 @@ pub fn main(mut args: Args) -> Result<Exit, Failure> {
     }
 
     let destination = Destination { reports: args.reports, with_waveform: args.vcd };
-    std::fs::create_dir_all(&destination.reports)
-        .and_then(|()| tempfile::tempfile_in(&destination.reports))
-        .map_err(|error| Flaw::new(destination.cannot_write(&error), "name another folder with --reports"))?;
-    let board = Board::new(if args.verbose { Detail::Cases } else { usual_detail(&targets) }, layout(&targets));
-    let interrupt = Interrupt::install().map_err(RigError::from)?;
     let job = Job { catalog: &catalog, cases: Cases::Selected(&selection), settings: &settings };
-    let outcome = run::run(&job, &targets, &interrupt, |index| Outputs {
-        reports: ReportWriter::new(&destination, &targets[index]),
-        view: View::new(&board, index),
-        board: &board,
-        slot: targets[index].slot(),
-        is_finished: false,
-    });
-    board.flush();
-    if targets.len() > 1 {
-        print_summary(&outcome, &targets);
+    let detail = args.verbose.then_some(Detail::Cases);
+    let ending = run_and_report(&job, &targets, &destination, detail)?;
+    if ending.exit == Exit::Passed && !ending.ran_a_case {
+        let fix = "check --filter and --tag, and see what is skipped and why with --dry-run";
+        return Err(RigError::new("no case ran", fix).into());
     }
-    exit_of_run(&outcome, &interrupt)
-}
-
-fn usual_detail(targets: &[Target]) -> Detail {
-    if targets.len() > 2 && targets.iter().all(Target::is_emulated) { Detail::Problems } else { Detail::Suites }
-}
-
-fn layout(targets: &[Target]) -> Layout {
-    if !run::is_parallel(targets) {
-        Layout::Alone
-    } else if targets.iter().all(Target::is_emulated) {
-        Layout::InOrder
-    } else {
-        Layout::AsTheyFinish
-    }
-}
-
-/// Hands one module's events to its reports, and then to the terminal.
-struct Outputs<'a> {
-    reports: ReportWriter<'a>,
-    view: View<'a>,
-    board: &'a Board,
-    slot: Option<&'a str>,
-    /// The view has printed its last line, so a later error has to be printed here.
-    is_finished: bool,
-}
-
-impl Observer for Outputs<'_> {
-    fn on(&mut self, event: Event<'_>) -> Result<(), RigError> {
-        if let Err(error) = self.reports.on(event) {
-            if self.is_finished {
-                complain("error", &error);
-            }
-            return Err(error);
-        }
-        self.view.show(event, self.reports.folder());
-        match event {
-            Event::Finished(_) => self.is_finished = true,
-            Event::Stopped(error) => _ = self.board.aside(|| Failure::from(error.clone()).of(self.slot).report()),
-            _ => {}
-        }
-        Ok(())
-    }
-
-    fn waveform_file(&mut self) -> Result<Option<File>, RigError> {
-        self.reports.waveform_file()
-    }
-}
-
-fn exit_of_module(module: &ModuleOutcome<Outputs<'_>>) -> Exit {
-    match &module.result {
-        Ok(record) => record.verdict().into(),
-        Err(run::Error::Rig(_) | run::Error::Bug) => Exit::Rig,
-        Err(run::Error::Input(_)) => Exit::BadInput,
-    }
-}
-
-fn print_summary(outcome: &Outcome<Outputs<'_>>, targets: &[Target]) {
-    for line in findings(&outcome.together.warnings, &outcome.together.unmet) {
-        say(line);
-    }
-    let good = outcome.modules.iter().filter(|module| exit_of_module(module) == Exit::Passed).count();
-    let emulated = if targets.iter().all(|target| target.origin() == Origin::Emulator) {
-        ", all emulated"
-    } else if targets.iter().all(Target::is_emulated) {
-        ", all simulated"
-    } else {
-        ""
-    };
-    let partial = text::partial_passes(outcome.records().filter(|record| record.is_partial_pass()).count());
-    say(format!("{good} of {} without a problem{emulated}{partial}", count(targets.len(), "run")));
-}
-
-fn exit_of_run(outcome: &Outcome<Outputs<'_>>, interrupt: &Interrupt) -> Result<Exit, Failure> {
-    let worst = outcome.modules.iter().map(exit_of_module).max().unwrap_or(Exit::Passed);
-    match interrupt.exit_code() {
-        // These codes promise that the module was put back.
-        Some(code) if outcome.modules.iter().all(|module| module.is_restored) => Ok(Exit::Interrupted(code)),
-        _ if worst == Exit::Passed && !outcome.records().any(|record| record.ran_a_case()) => {
-            let fix = "check --filter and --tag, and see what is skipped and why with --dry-run";
-            Err(RigError::new("no case ran", fix).into())
-        }
-        _ => Ok(worst),
-    }
-}
-
-impl From<run::Error> for Failure {
-    fn from(error: run::Error) -> Self {
-        match error {
-            run::Error::Rig(error) => error.into(),
-            run::Error::Input(problem) => (*problem).into(),
-            run::Error::Bug => RigError::new("orbitest has a bug, and panicked", "run `orbitest recover`").into(),
-        }
-    }
+    Ok(ending.exit)
 }

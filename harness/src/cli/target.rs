@@ -135,8 +135,8 @@ pub struct TargetArgs {
     #[arg(long, value_name = "LEVEL", requires = "sim", help_heading = "Emulator")]
     noise: Option<NoiseLevel>,
     /// The seed of that noise.
-    #[arg(long, value_name = "N", default_value_t = 0, requires = "noise", help_heading = "Emulator")]
-    seed: u64,
+    #[arg(long, value_name = "N", requires = "noise", help_heading = "Emulator")]
+    pub seed: Option<u64>,
 }
 
 fn parse_bus(text: &str) -> Result<u8, String> {
@@ -234,9 +234,9 @@ impl TargetArgs {
             Some(name).filter(|name| !name.is_empty()).or(self.model.as_deref()).map(Kind::named).transpose()?;
         let noise = match self.noise {
             None => Noise::default(),
-            Some(NoiseLevel::Realistic) => Noise::realistic(self.seed),
-            Some(NoiseLevel::Awkward) => Noise::awkward(self.seed),
-            Some(NoiseLevel::Heavy) => Noise::heavy(self.seed),
+            Some(NoiseLevel::Realistic) => Noise::realistic(self.seed.unwrap_or(0)),
+            Some(NoiseLevel::Awkward) => Noise::awkward(self.seed.unwrap_or(0)),
+            Some(NoiseLevel::Heavy) => Noise::heavy(self.seed.unwrap_or(0)),
         };
         let mut builds = Vec::new();
         for kind in named.map_or(Kind::ALL.into(), |kind| vec![kind]) {

@@ -92,6 +92,10 @@ impl Argument {
         self.kind == Kind::Text
     }
 
+    pub fn is_number(&self) -> bool {
+        matches!(self.kind, Kind::Byte | Kind::Word)
+    }
+
     pub fn range(&self) -> RangeInclusive<u16> {
         self.range.clone()
     }

@@ -110,6 +110,11 @@ impl Command {
         matches!(self.nvm, Nvm::Remember | Nvm::Perhaps)
     }
 
+    /// Whether it changes a setting that can be put back with no write to memory.
+    pub fn is_a_setting(&self) -> bool {
+        self.undo.is_some() && !matches!(self.nvm, Nvm::Always | Nvm::Once)
+    }
+
     /// The output or fan that these argument bytes name, if the command is for just one.
     pub fn output_number(&self, args: &[u8]) -> Option<u8> {
         self.args.first().filter(|first| ["output", "fan"].contains(&first.name.as_str())).and(args.first().copied())

@@ -17,6 +17,8 @@ use std::{
     time::Duration,
 };
 
+const LONGEST_WITHOUT_NEWS: Duration = Duration::from_secs(60);
+
 pub fn coloured(verdict: Verdict, word: &str) -> String {
     match verdict {
         Verdict::Pass => style(word).green(),
@@ -98,11 +100,20 @@ pub struct View<'a> {
     bar: ProgressBar,
     detail: Detail,
     held: Vec<String>,
+    /// When a search may next print a line of progress, where there is no bar.
+    next_progress_line: Duration,
 }
 
 impl<'a> View<'a> {
     pub fn new(board: &'a Board, place: usize) -> Self {
-        Self { board, place, bar: ProgressBar::hidden(), detail: board.detail, held: Vec::new() }
+        Self {
+            board,
+            place,
+            bar: ProgressBar::hidden(),
+            detail: board.detail,
+            held: Vec::new(),
+            next_progress_line: Duration::ZERO,
+        }
     }
 
     /// `folder` is where the module's reports are.
@@ -115,6 +126,8 @@ impl<'a> View<'a> {
             }
             Event::Started { record, cases } => self.start(&record.module, cases),
             Event::CaseStarting { id, .. } => self.case_starting(id),
+            Event::Searching { elapsed, allowed, news } => self.searching(elapsed, allowed, news),
+            Event::Found(case) => self.print(&Vec::from_iter(case.as_str().lines().map(printable))),
             Event::CaseFinished(case) => self.case_finished(case),
             Event::SuiteFinished(cases) => self.suite_finished(cases),
             Event::Finished(record) => self.finish(record, folder),
@@ -154,6 +167,16 @@ impl<'a> View<'a> {
     fn case_starting(&self, id: &str) {
         if !self.bar.is_hidden() {
             self.bar.set_message(printable(id));
+        }
+    }
+
+    fn searching(&mut self, elapsed: Duration, allowed: Duration, news: &str) {
+        self.bar.set_length(allowed.as_secs());
+        self.bar.set_position(elapsed.min(allowed).as_secs());
+        self.bar.set_message(format!("s, {news}"));
+        if self.bar.is_hidden() && self.detail > Detail::Problems && elapsed >= self.next_progress_line {
+            self.next_progress_line = elapsed + LONGEST_WITHOUT_NEWS.min(allowed / 5);
+            self.print(&[format!("{} s of {}: {news}", elapsed.as_secs(), Time(allowed))]);
         }
     }
 

@@ -2,6 +2,8 @@
 
 use super::RunFolder;
 use crate::{
+    explore,
+    files::{self, Survives},
     record::Record,
     rig::RigError,
     run::{Event, Observer, Target},
@@ -84,6 +86,11 @@ impl Observer for ReportWriter<'_> {
                 // The last save will fail in the same way, and report it.
                 let _ = self.save(record);
                 Ok(())
+            }
+            Event::Found(case) => {
+                let suite = explore::suite([case]);
+                files::replace(&self.folder().join(explore::FILE_NAME), suite.as_bytes(), Survives::Crash)
+                    .map_err(|error| self.destination.unwritable(error))
             }
             _ => Ok(()),
         }

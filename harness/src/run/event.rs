@@ -1,6 +1,7 @@
 //! The one stream of events by which a run tells the terminal, the reports and any other client what it does.
 
 use crate::{
+    explore::CaseText,
     record::{CaseRecord, Record},
     rig::RigError,
     source::Problem,
@@ -47,6 +48,14 @@ pub enum Event<'a> {
         expected: Duration,
         record: &'a Record,
     },
+    /// A search has used so much of its time. It comes often, in place of `CaseStarting`.
+    Searching {
+        elapsed: Duration,
+        allowed: Duration,
+        news: &'a str,
+    },
+    /// The case that shows what a search has found. An error from the observer is added to the record.
+    Found(&'a CaseText),
     CaseFinished(&'a CaseRecord),
     /// With all its cases.
     SuiteFinished(&'a [CaseRecord]),

@@ -2,6 +2,7 @@
 
 use super::Target;
 use crate::{
+    explore::Request,
     guard::Permits,
     model::Catalog,
     reach::Shortfall,
@@ -13,7 +14,7 @@ use crate::{
 use std::{path::PathBuf, sync::Arc};
 
 /// One per cent of the memory's life (LK204-25 §11.2).
-const DEFAULT_BUDGET: u64 = 1000;
+pub const DEFAULT_BUDGET: u64 = 1000;
 
 pub struct Job<'a> {
     pub catalog: &'a Catalog,
@@ -27,6 +28,8 @@ pub enum Cases<'a> {
     Selected(&'a Selection<'a>),
     /// They are judged by their own steps alone, and the record has no reach.
     Planned(&'a Plan),
+    /// A search makes them up as it goes.
+    Explored(&'a Request),
 }
 
 /// The suites of a run, and all that their results are held against.

@@ -2,6 +2,7 @@
 //! each module's observer what happens.
 
 mod event;
+mod exploration;
 mod job;
 mod module;
 mod pending;
@@ -14,6 +15,8 @@ mod turns;
 mod whole_run;
 
 pub use event::{Error, Event, Observer};
+#[cfg(test)]
+pub use exploration::search;
 pub use job::{Cases, Job, Selection, Settings};
 pub use pending::{apply_pending, restored_line};
 pub use preview::preview;

@@ -1,18 +1,20 @@
 //! The run on one module, from opening its port to its finished record.
 
 use super::{
-    Cases, Error, Event, Job, Observer, Selection, Target, apply_pending,
+    Cases, Error, Event, Job, Observer, Selection, Target, apply_pending, exploration,
+    job::DEFAULT_BUDGET,
     review::review,
     whole_run::{Share, WholeRun},
 };
 use crate::{
+    explore::Request,
     golden::{Goldens, Store},
     interrupt::Interrupt,
     model::{Commentary, Model},
     reach,
     record::{self, CaseRecord, GoldenStatus, Happening, MemoryRecord, ModuleRecord, Record, SuiteRecord, Verdict},
     rig::RigError,
-    runner::{self, Connection, Identity, Options, Progress},
+    runner::{self, Connection, Ending, Identity, Options, Progress},
     suite::{Dut, Plan, Suite},
 };
 use std::{
@@ -64,6 +66,7 @@ impl ModuleRun<'_> {
         let mut finished = match self.job.cases {
             Cases::Selected(selection) => self.run_selection(reached, selection)?,
             Cases::Planned(plan) => Finished { record: self.run_plan(reached, plan, &|_, _| {})?, share: None },
+            Cases::Explored(request) => Finished { record: self.explore(reached, request)?, share: None },
         };
         if let Err(error) = self.observer.on(Event::Judged(&finished.record)) {
             finished.record.errors.push(error.to_string());
@@ -178,12 +181,7 @@ impl ModuleRun<'_> {
             connection.wire().draw_into(file).map_err(cannot_draw)?;
         }
         let settings = self.job.settings;
-        let options = Options {
-            repeat: settings.repeat,
-            budget: settings.budget(self.target),
-            journals: self.target.journals(),
-            interrupt: self.interrupt.clone(),
-        };
+        let options = self.options();
         let ending = runner::run(&mut connection, &dut, &identity, plan, &options, &mut |progress| match progress {
             Progress::Starting(case) => {
                 let expected = case.cost.time.saturating_mul(settings.repeat.try_into().unwrap_or(u32::MAX));
@@ -195,6 +193,46 @@ impl ModuleRun<'_> {
                 self.add_case(&mut record, *case, plan);
             }
         });
+        Ok(self.conclude(connection, record, ending))
+    }
+
+    fn explore(&mut self, reached: Reached, request: &Request) -> Result<Record, RigError> {
+        let Reached { mut connection, identity, dut, mut record } = reached;
+        record.coverage = Some(reach::nothing_of(&dut.model));
+        self.observer.on(Event::Started { record: &record, cases: 0 })?;
+        // The emulator has the budget too, so that a seed gives the same search there.
+        let options = Options { budget: self.job.settings.nvm_budget.or(Some(DEFAULT_BUDGET)), ..self.options() };
+        let (findings, mut ending) =
+            exploration::search(&mut connection, &dut, &identity, &options, request, self.observer);
+        if let Some(Err(error)) = findings.case.map(|case| self.observer.on(Event::Found(&case))) {
+            ending.errors.push(error.to_string());
+        }
+        ending.warnings.extend(findings.warnings);
+        record.notes.extend(findings.notes);
+        if let Some(coverage) = &mut record.coverage {
+            for command in &findings.checked {
+                coverage.commands.check(command);
+            }
+        }
+        for mut case in findings.cases {
+            explain(&mut case, &dut.model);
+            self.tell(Event::CaseFinished(&case));
+            record.cases.push(case);
+        }
+        Ok(self.conclude(connection, record, ending))
+    }
+
+    fn options(&self) -> Options {
+        Options {
+            repeat: self.job.settings.repeat,
+            budget: self.job.settings.budget(self.target),
+            journals: self.target.journals(),
+            interrupt: self.interrupt.clone(),
+        }
+    }
+
+    /// Lets the rig go.
+    fn conclude(&self, mut connection: Connection, mut record: Record, ending: Ending) -> Record {
         record.complete = ending.complete;
         record.errors = ending.errors;
         record.warnings = ending.warnings;
@@ -208,7 +246,7 @@ impl ModuleRun<'_> {
             record.time = Some(connection.wire().time_spent());
         }
         close(connection, &mut record);
-        Ok(record)
+        record
     }
 
     fn add_case(&mut self, record: &mut Record, case: CaseRecord, plan: &Plan) {

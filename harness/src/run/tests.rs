@@ -23,6 +23,7 @@ impl Observer for Recorder {
             Event::Unreached(_) => "unreached".into(),
             Event::Started { cases, .. } => format!("started {cases}"),
             Event::CaseStarting { id, .. } => format!("starting {id}"),
+            Event::Searching { .. } | Event::Found(_) => panic!("a run of suites told of a search"),
             Event::CaseFinished(case) => format!("{} {}", case.verdict.name(), case.id),
             Event::SuiteFinished(cases) => format!("suite of {}", cases.len()),
             Event::Judged(_) => "judged".into(),

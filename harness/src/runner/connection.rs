@@ -8,7 +8,7 @@ use crate::{
     guard::{Access, Permits},
     model::{Catalog, Model},
     record::Happening,
-    rig::{Equipment, Fixtures, Key, Origin, Reservation, Rig, RigError},
+    rig::{Equipment, Fixtures, Key, OperatorTasks, Origin, Reservation, Rig, RigError},
     suite::Dut,
 };
 use std::sync::Arc;
@@ -57,6 +57,10 @@ impl Connection {
 
     pub fn has_power_switch(&self) -> bool {
         self.fixtures.power.is_some()
+    }
+
+    pub fn operator(&self) -> OperatorTasks {
+        self.fixtures.operator
     }
 
     pub fn origin(&self) -> Origin {

@@ -53,6 +53,7 @@ pub fn expect(channel: &mut Channel<'_>, expectation: &Expectation) -> Result<He
     let mut packets = None;
     match (&expectation.awaited, documented) {
         (Awaited::Bytes(pattern), _) => listener.pattern(pattern)?,
+        (Awaited::BytesAmid(pattern, byte), _) => listener.pattern_amid(pattern, *byte)?,
         (Awaited::Packets(wanted), _) => packets = Some(listener.packets(wanted)?),
         (Awaited::Silence(time), _) => listener.silence(*time)?,
         (Awaited::Anything(time), _) => listener.anything(*time)?,
@@ -244,6 +245,18 @@ impl<'a, 'b> Listener<'a, 'b> {
             }
             return if progress.matched { Ok(()) } else { Err(self.mismatch(pattern, pattern.longest())) };
         }
+    }
+
+    fn pattern_amid(&mut self, pattern: &Pattern, byte: u8) -> Result<(), Stop> {
+        if self.next(self.deadline, Zero::IsSilence)?.is_some() {
+            self.read_until(pattern.longest() + 1)?;
+        }
+        let without = |at: usize| [&self.heard[..at], &self.heard[at + 1..]].concat();
+        let mut places = (0..self.heard.len()).filter(|at| self.heard[*at] == byte);
+        if places.any(|at| pattern.progress(&without(at)).matched) {
+            return Ok(());
+        }
+        Err(self.mismatch(format!("{pattern}, with {byte:02X} anywhere among them"), 0))
     }
 
     /// Gives the data of each packet (LK204-24-USB §5.1).

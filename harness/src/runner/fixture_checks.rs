@@ -81,6 +81,7 @@ impl FixtureChecks {
             FixtureUse::Output(_) => !operator.outputs,
             _ => true,
         });
+        needed.retain(|part| !self.shown.contains_key(part));
         if needed.is_empty() {
             return Ok(());
         }

@@ -44,9 +44,7 @@ pub use identify::Identity;
 pub use identify::identify;
 pub use journal::{Entry, Journals};
 pub use recover::{Applied, Search, Trust, apply_journal, find};
-#[cfg(test)]
-pub use run::Ending;
-pub use run::{Options, Progress, run};
+pub use run::{Ending, Options, PlanRun, Progress, run};
 pub use search::Diagnosis;
 pub use stuck_key::find_stuck_key;
 

@@ -23,6 +23,7 @@ use crate::{
     suite::{Dut, Plan, PlannedCase, Skip},
     units::count,
 };
+use std::time::Duration;
 
 const EARLY_END: &str = "early end";
 const SAFE_WRITES: &str = "safe writes";
@@ -66,11 +67,8 @@ pub fn run(
     options: &Options,
     report: &mut dyn FnMut(Progress<'_>),
 ) -> Ending {
-    let session = Session::new(connection, dut, identity);
-    let mut run = PlanRun { session, options, checks: FixtureChecks::default(), adapter_is_tried: false, fatal: None };
-    let opening = run.open(plan);
-    let after_the_trials = run.session.fixtures().take_incidents();
-    let early_incidents = run.checks.take_incidents().or(after_the_trials);
+    let mut run = PlanRun::new(connection, dut, identity, options);
+    run.prepare_for(plan);
     let mut reached_every_case = true;
     let mut symptoms = Symptoms::default();
     for case in &plan.cases {
@@ -83,33 +81,25 @@ pub fn run(
         symptoms.note(&mut run.session, case, &record);
         report(Progress::Finished(Box::new(record)));
     }
-    quiet::give_way();
     let likely_causes = run.likely_causes(&symptoms);
-    if let Some(failure) = run.close() {
+    let (ending, failures) = run.finish();
+    for failure in failures {
         report(Progress::Finished(Box::new(failure)));
     }
-    if let Some(incidents) = early_incidents.or_else(|| run.session.fixtures().take_incidents()) {
-        report(Progress::Finished(Box::new(failure_outside_the_cases(incidents))));
-    }
-
-    let totals = run.session.fixtures().monitor().map(|monitor| monitor.totals()).unwrap_or_default();
-    let ledger = run.session.channel().ledger();
-    let write_ban = ledger.write_ban().map(|why| format!("nothing was written: {why}"));
-    Ending {
-        complete: reached_every_case && run.fatal.is_none() && !options.interrupt.is_raised(),
-        errors: Vec::from_iter(run.fatal),
-        warnings: write_ban.into_iter().chain(ledger.journal_left_behind()).chain(totals.warnings).collect(),
-        likely_causes,
-        memory: MemoryRecord { eeprom: totals.wear, ..ledger.memory_record() },
-        opening,
-    }
+    Ending { complete: ending.complete && reached_every_case, likely_causes, ..ending }
 }
 
-struct PlanRun<'a> {
+/// A run in progress. `run` takes it through a plan, and a search gives it one case after another.
+pub struct PlanRun<'a> {
     session: Session<'a>,
     options: &'a Options,
     checks: FixtureChecks,
     adapter_is_tried: bool,
+    is_ready: bool,
+    /// The bytes that readied the module and tried the fixtures.
+    opening: Vec<Event>,
+    /// The first crash, reset or hang that was seen meanwhile.
+    incidents: Option<String>,
     /// Why no further case can run.
     fatal: Option<String>,
 }
@@ -132,19 +122,81 @@ fn failure_outside_the_cases(incidents: String) -> CaseRecord {
     }
 }
 
-impl PlanRun<'_> {
-    /// Readies the module and tries the fixtures. Gives the transcript of that.
-    fn open(&mut self, plan: &Plan) -> Vec<Event> {
-        if plan.runnable().next().is_some() {
+impl<'a> PlanRun<'a> {
+    pub fn new(connection: &'a mut Connection, dut: &'a Dut, identity: &Identity, options: &'a Options) -> Self {
+        let session = Session::new(connection, dut, identity);
+        Self {
+            session,
+            options,
+            checks: FixtureChecks::default(),
+            adapter_is_tried: false,
+            is_ready: false,
+            opening: Vec::new(),
+            incidents: None,
+            fatal: None,
+        }
+    }
+
+    /// Runs a case that was not known in advance. It passes even if the rig was too slow to time a reply, and its
+    /// reason then says so.
+    pub fn run_unplanned(&mut self, case: &PlannedCase) -> CaseRecord {
+        self.prepare_for(&Plan { cases: vec![case.clone()] });
+        let mut record = self.record_without_running(case).unwrap_or_else(|| self.repeat(case));
+        if record.verdict == Verdict::Inconclusive && record.missing.is_empty() {
+            match self.checks.doubt_about(case) {
+                Some(doubt) => record.reason = Some(doubt),
+                None => record.verdict = Verdict::Pass,
+            }
+        }
+        record
+    }
+
+    pub fn can_go_on(&self) -> bool {
+        self.fatal.is_none() && !self.options.interrupt.is_raised()
+    }
+
+    pub fn now(&mut self) -> Duration {
+        self.session.wire().now()
+    }
+
+    pub fn writes(&self) -> u64 {
+        self.session.guard().writes
+    }
+
+    /// What went wrong outside the cases, such as damage that only the last power cycle shows, is given as failed cases.
+    pub fn finish(mut self) -> (Ending, Vec<CaseRecord>) {
+        quiet::give_way();
+        let damage = self.close();
+        let incidents = self.incidents.take().or_else(|| self.session.fixtures().take_incidents());
+        let complete = self.can_go_on();
+        let totals = self.session.fixtures().monitor().map(|monitor| monitor.totals()).unwrap_or_default();
+        let ledger = self.session.channel().ledger();
+        let write_ban = ledger.write_ban().map(|why| format!("nothing was written: {why}"));
+        let ending = Ending {
+            complete,
+            errors: Vec::from_iter(self.fatal),
+            warnings: write_ban.into_iter().chain(ledger.journal_left_behind()).chain(totals.warnings).collect(),
+            likely_causes: Vec::new(),
+            memory: MemoryRecord { eeprom: totals.wear, ..ledger.memory_record() },
+            opening: self.opening,
+        };
+        (ending, damage.into_iter().chain(incidents.map(failure_outside_the_cases)).collect())
+    }
+
+    /// Readies the module, and tries the fixtures that the plan is the first to need.
+    fn prepare_for(&mut self, plan: &Plan) {
+        if !self.is_ready && plan.runnable().next().is_some() {
+            self.is_ready = true;
             self.fatal = self.ready_the_module().err().map(|stop| stop.reason().into());
         }
-        let mut opening = self.session.wire().take_transcript();
+        self.opening.append(&mut self.session.wire().take_transcript());
         self.session.wire().replace_interrupt(Some(self.options.interrupt.clone()));
         if self.fatal.is_none() {
             self.fatal = self.checks.run(&mut self.session, plan, self.options.budget).err();
-            opening.append(&mut self.checks.take_transcript());
+            self.opening.append(&mut self.checks.take_transcript());
         }
-        opening
+        let after_the_trials = self.session.fixtures().take_incidents();
+        self.incidents = self.incidents.take().or(self.checks.take_incidents()).or(after_the_trials);
     }
 
     fn ready_the_module(&mut self) -> Result<(), Stop> {
@@ -272,7 +324,7 @@ impl PlanRun<'_> {
         causes
     }
 
-    /// Checks that what was put back has been saved. Damage to the memory is given as a failed case of its own.
+    /// Checks that what was put back has been saved.
     fn close(&mut self) -> Option<CaseRecord> {
         self.session.wire().replace_interrupt(None);
         if self.fatal.is_some() || self.checks.is_dead(Fixture::Power) {

@@ -156,6 +156,13 @@ impl Reader<'_> {
         self.with(given, Datum::bytes)
     }
 
+    fn character(&self, given: &Given) -> Result<u8, Flaw> {
+        self.with(given, |datum, names| match datum.characters(names)?[..] {
+            [character] => Ok(character),
+            _ => Err(Flaw::new("this has to be one character", "write it like \"?\"")),
+        })
+    }
+
     pub fn range(&self, given: &Given) -> Result<RangeInclusive<f64>, Flaw> {
         self.fixed(given, |value| match &value.to_items().unwrap_or_default()[..] {
             [least, most] if least.to_float()? <= most.to_float()? => Ok(least.to_float()?..=most.to_float()?),
@@ -199,6 +206,22 @@ impl Reader<'_> {
         self.with(given, Pattern::of)
     }
 
+    fn awaited(&self, expect: &Option<Given>, amid: &Option<Given>) -> Result<Awaited, Flaw> {
+        let is_a_pattern =
+            |given: &&Given| !matches!(&given.value, Datum::Text(word) if word.eq_ignore_ascii_case("reply"));
+        match (expect.as_ref().filter(is_a_pattern), amid) {
+            (Some(pattern), None) => Ok(Awaited::Bytes(self.pattern(pattern)?)),
+            (Some(pattern), Some(amid)) => {
+                let byte = self.with(amid, |datum, names| Value::Bytes(datum.bytes(names)?).to_byte())?;
+                Ok(Awaited::BytesAmid(self.pattern(pattern)?, byte))
+            }
+            (None, None) => Ok(Awaited::Documented),
+            (None, Some(amid)) => {
+                Err(Flaw::new("`amid` needs the other bytes", "give them in `expect`").at(amid.span()))
+            }
+        }
+    }
+
     /// A step that watches for no time would observe nothing, and still pass.
     pub fn nonzero_time(&self, given: &Given) -> Result<Duration, Flaw> {
         let time = self.time(given)?;
@@ -228,13 +251,8 @@ pub fn lower(step: &Step, scope: &Scope<'_>) -> Result<Option<Op>, Flaw> {
         }
         Step::Send { send } => Op::Send(read.bytes(send)?, None),
         Step::Text { text } => Op::Send(read.with(text, Datum::characters)?, None),
-        Step::Expect { expect, within, after, source, ignoring, capture, golden } => Op::Expect(Expectation {
-            awaited: match expect {
-                Some(given) if !matches!(&given.value, Datum::Text(word) if word.eq_ignore_ascii_case("reply")) => {
-                    Awaited::Bytes(read.pattern(given)?)
-                }
-                _ => Awaited::Documented,
-            },
+        Step::Expect { expect, within, after, source, ignoring, amid, capture, golden } => Op::Expect(Expectation {
+            awaited: read.awaited(expect, amid)?,
             timing: Timing { after: read.maybe(after, Reader::time)?, within: read.maybe(within, Reader::time)? },
             source: read.source(source)?,
             ignoring: read.maybe(ignoring, Reader::bytes)?.unwrap_or_default(),
@@ -274,9 +292,10 @@ pub fn lower(step: &Step, scope: &Scope<'_>) -> Result<Option<Op>, Flaw> {
         Step::Measure(procedure) => Op::Measure(procedure.lower(&read)?),
         Step::Skip { skip } => Op::Skip(read.with(skip, Datum::value)?.to_string()),
         Step::Wait { wait } => Op::Wait(read.time(wait)?),
-        Step::Screen { screen, or, golden } => {
+        Step::Screen { screen, or, any, golden } => {
             let screens = std::iter::once(screen).chain(or).map(|screen| cells(screen, scope));
-            Op::CheckScreen(ScreenCheck::Cells(screens.collect::<Result<_, _>>()?), read.keep(&None, golden)?)
+            let check = ScreenCheck::Cells(screens.collect::<Result<_, _>>()?, read.maybe(any, Reader::character)?);
+            Op::CheckScreen(check, read.keep(&None, golden)?)
         }
         Step::CaptureScreen { name } => {
             Op::CheckScreen(ScreenCheck::AnyCells, Keep { capture: Some(read.name(name)?), golden: None })

@@ -173,6 +173,8 @@ impl Expectation {
 #[derive(Debug)]
 pub enum Awaited {
     Bytes(Pattern),
+    /// The longest form of the pattern, with this byte anywhere in it.
+    BytesAmid(Pattern, u8),
     Packets(Packets),
     /// Whatever the manual gives for the last command.
     Documented,
@@ -191,8 +193,8 @@ pub struct Packets {
 /// What a look at the display should show. `None` accepts anything.
 #[derive(Debug)]
 pub enum ScreenCheck {
-    /// The cells of each screen that is right.
-    Cells(Vec<Vec<u8>>),
+    /// The cells of each screen that is right, and the code that stands for any cell in them.
+    Cells(Vec<Vec<u8>>, Option<u8>),
     AnyCells,
     Pixels {
         extents: Vec<(Extent, Vec<i64>)>,
@@ -220,7 +222,7 @@ impl Op {
     pub fn fixture(&self) -> Option<Fixture> {
         Some(match self {
             Self::Send(..) | Self::Expect(_) | Self::Assert(_) | Self::Wait(_) | Self::Skip(_) => return None,
-            Self::CheckScreen(ScreenCheck::Cells(_) | ScreenCheck::AnyCells, _) => Fixture::Screen,
+            Self::CheckScreen(ScreenCheck::Cells(..) | ScreenCheck::AnyCells, _) => Fixture::Screen,
             Self::CheckScreen(ScreenCheck::Pixels { .. } | ScreenCheck::Glyph { .. }, _) => Fixture::ScreenPixels,
             Self::CheckScreen(ScreenCheck::Cursor { .. }, _) => Fixture::ScreenCursor,
             Self::CheckScreen(ScreenCheck::Light { .. }, _) => Fixture::ScreenLight,
@@ -272,6 +274,9 @@ impl Op {
                 }
                 Self::CheckScreen(ScreenCheck::Light { on: None, brightness: None, contrast: None }, _) => false,
                 Self::CheckScreen(ScreenCheck::AnyCells, _) => false,
+                Self::CheckScreen(ScreenCheck::Cells(right, any), _) => {
+                    right.iter().all(|cells| cells.iter().any(|code| Some(*code) != *any))
+                }
                 Self::CheckScreen(ScreenCheck::Glyph { rows, .. }, _) => rows.is_some(),
                 Self::Level { level, .. } => *level != Level::Any,
                 Self::Transaction(step) => step.ack != Ack::Any || step.data.is_some(),

@@ -231,7 +231,7 @@ impl<'a> Rehearsal<'a> {
             Op::CheckScreen(..) => self.pass_bytes(CLOSING_BYTES, 0),
             Op::Expect(expectation) => match (&expectation.awaited, self.reply) {
                 (Awaited::Silence(time) | Awaited::Anything(time), _) => self.time += *time,
-                (Awaited::Bytes(pattern), _) => self.pass_bytes(0, pattern.longest()),
+                (Awaited::Bytes(pattern) | Awaited::BytesAmid(pattern, _), _) => self.pass_bytes(0, pattern.longest()),
                 (Awaited::Documented, Some(Reply::Bytes(length))) if !self.answered => self.pass_bytes(0, length),
                 (Awaited::Documented, Some(Reply::Bytes(_)) | None) => {}
                 _ => self.pass_bytes(0, 14),

@@ -108,7 +108,7 @@ impl Skip {
         }
     }
 
-    pub(super) fn of_command(name: &str, dut: &Dut) -> Option<Self> {
+    pub fn of_command(name: &str, dut: &Dut) -> Option<Self> {
         let model = &dut.model;
         let link = dut.equipment.link;
         match model.commands.get(name) {

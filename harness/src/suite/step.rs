@@ -64,6 +64,8 @@ pub enum Step {
         source: Option<Given>,
         /// Bytes to pass over if they come first.
         ignoring: Option<Given>,
+        /// One more byte that has to come, such as a key's code: before the others, among them or after them.
+        amid: Option<Given>,
         /// Keeps the bytes under this name for later steps.
         capture: Option<Given>,
         /// Compares the bytes with the golden of this name.
@@ -119,6 +121,8 @@ pub enum Step {
         /// Other screens that are right too.
         #[serde(default)]
         or: Vec<Vec<At<Writing>>>,
+        /// A character, such as "?", that stands for a cell which may hold anything.
+        any: Option<Given>,
         /// Compares the screen with the golden of this name.
         golden: Option<Given>,
     },

@@ -4,6 +4,7 @@ mod adapters;
 mod capture;
 mod check;
 mod emulate;
+mod explore;
 mod fixtures;
 mod golden;
 mod i2c;

@@ -47,7 +47,7 @@ fn ask_the_operator(
 ) -> Result<Option<View>, Stop> {
     let columns = session.dut().model.columns;
     let facts = match *check {
-        ScreenCheck::Cells(ref right) if right.iter().flatten().all(|code| cells::is_plain(*code)) => {
+        ScreenCheck::Cells(ref right, None) if right.iter().flatten().all(|code| cells::is_plain(*code)) => {
             let screens = Vec::from_iter(right.iter().map(|cells| cells::barred(cells, columns)));
             let cells = right[operator::choose_screen(session.wire(), log, &screens)?].clone();
             return Ok(Some(View { cells, ..View::default() }));

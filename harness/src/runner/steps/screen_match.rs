@@ -43,10 +43,15 @@ pub fn compare(
 ) -> Result<(Value, String), Stop> {
     match check {
         ScreenCheck::AnyCells => Ok((Value::Bytes(view.cells.clone()), String::new())),
-        ScreenCheck::Cells(right) => {
+        ScreenCheck::Cells(right, any) => {
             if view.is_text_only && !right.iter().flatten().all(|code| cells::is_plain(*code)) {
                 return visible(None, "characters beyond ASCII");
             }
+            let filled_in = |wanted: &Vec<u8>| {
+                let cell = |(wanted, seen): (&u8, &u8)| if Some(*wanted) == *any { *seen } else { *wanted };
+                Vec::from_iter(wanted.iter().zip(&view.cells).map(cell))
+            };
+            let right = Vec::from_iter(right.iter().map(filled_in));
             let actual = cells::barred(&view.cells, columns);
             if right.contains(&view.cells) {
                 return Ok((Value::Bytes(view.cells.clone()), actual));

@@ -1,45 +1,12 @@
 //! A sound module is never failed, on a rig with jitter, whichever way its firmware reads the manuals.
 
 use crate::{
-    emulator::{
-        Build, Kind,
-        front::{Noise, Simulation},
-    },
+    emulator::front::{Noise, Simulation},
     record::Verdict,
-    testing::{BUILT_IN, READINGS, Trial, assuming, built_in, every_build, lk204},
+    testing::{BUILT_IN, Trial, assuming, built_in, lk204, sound_unit},
     units::LinkKind,
 };
 use std::{ops::Range, sync::Mutex};
-
-/// A unit drawn from all that the manuals allow, and the assumptions that make it.
-fn sound_unit(seed: u64) -> (Build, Vec<String>) {
-    let (mut dice, builds) = (fastrand::Rng::with_seed(seed), Vec::from_iter(every_build()));
-    let mut build = builds[seed as usize % builds.len()].clone();
-    let mut pairs = Vec::from_iter(READINGS.into_iter().filter(|_| dice.bool()).map(String::from));
-    let readings_of_its_own: &[&str] = match build.kind {
-        Kind::Pk202 => &["crystal=16e6"],
-        Kind::Vk204 => &["i2c-fastest-clock=100e3"],
-        Kind::Usb => &["debounce-step=655.4us"],
-        _ => &[],
-    };
-    pairs.extend(readings_of_its_own.iter().filter(|_| dice.bool()).map(|pair| pair.to_string()));
-    if build.kind == Kind::Usb && dice.bool() {
-        build = build.with_firmware(Some(0x10));
-    }
-    // No manual gives these, or only a bound.
-    pairs.extend([
-        format!("crystal-error={:.4}", 0.02 * (dice.f64() - 0.5)),
-        format!("boot-time={}ms", dice.u32(50..900)),
-        format!("store-time={}us", dice.u32(1000..9000)),
-        format!("byte-time={}us", dice.u32(20..100)),
-        format!("i2c-byte-gap={}us", dice.u32(50..500)),
-        format!("i2c-transaction-gap={}us", dice.u32(50..300)),
-        format!("i2c-read-gap={}us", dice.u32(300..2500)),
-        format!("i2c-stretch={}us", dice.u32(0..30)),
-        format!("debounce-offset={}us", dice.u32(0..1000)),
-    ]);
-    (assuming(build, &Vec::from_iter(pairs.iter().map(String::as_str))), pairs)
-}
 
 /// How the cases of some runs came out.
 #[derive(Clone, Copy, Debug, Default)]
