@@ -111,6 +111,8 @@ on_pi 1 BUS_KHZ=62 TRANSACTION_GAP_US=450 -- "${transaction_delay[@]}"
 holds "and fails a slow one" '.verdict == "fail" and measured("delay between transactions").low >= 375'
 on_pi 4 BUS_KHZ=62 TRANSACTION_GAP_US=380 -- "${transaction_delay[@]}"
 says "and does not pass one that is a little too slow" "runs at 62 kHz .*core_freq_min"
+on_pi 4 BUS_KHZ=160 TRANSACTION_GAP_US=380 -- "${transaction_delay[@]}"
+says "nor does a bus that is faster than it says" "runs at 160 kHz .*core_freq_min"
 on_pi 4 BUS_KHZ=30 -- "${transaction_delay[@]}"
 holds "at 30 kHz the case gives the cure, and discards no trial" \
   '(.reason | test("runs at 30 kHz .*core_freq_min")) and (measured("error rate").method | contains(" 0 discarded"))'

@@ -100,6 +100,9 @@ pub trait I2cBus {
         false
     }
 
+    /// Tells a kernel adapter its true pace, which it needs to know how much of a call its bits took.
+    fn note_pace(&mut self, _pace: Pace) {}
+
     /// What is wrong with a kernel adapter that has this pace, and how to mend it.
     fn advice_on(&self, _pace: Pace) -> Vec<RigError> {
         Vec::new()

@@ -77,8 +77,10 @@ pub struct KernelI2c {
     bus: u8,
     selected: Option<u8>,
     adapter: Adapter,
-    /// The rate that the device tree asks for. On a Pi 0 to 4 the true one follows the core clock, and may be far lower.
+    /// The rate that the device tree asks for. On a Pi 0 to 4 the true one follows the core clock, and may be far off.
     nominal_hertz: Option<u32>,
+    /// The least time that a bit takes, or zero if that is not known.
+    least_bit: Duration,
     clock: Rc<dyn Clock>,
     /// Held so that two runs cannot upset each other's pauses.
     _lock: File,
@@ -111,7 +113,17 @@ impl KernelI2c {
         // rppal's `clock_speed` looks where Linux 6.12 no longer keeps this.
         let frequency = fs::read(format!("{SYSFS}/i2c-{bus}/of_node/clock-frequency")).unwrap_or_default();
         let nominal_hertz = frequency.try_into().ok().map(u32::from_be_bytes).filter(|hertz| *hertz > 0);
-        Ok(Self { i2c, bus, selected: None, adapter: Adapter::of_bus(bus), nominal_hertz, clock, _lock: lock })
+        let least_bit = nominal_hertz.map_or(Duration::ZERO, |hertz| Duration::from_secs(1) / hertz);
+        Ok(Self {
+            i2c,
+            bus,
+            selected: None,
+            adapter: Adapter::of_bus(bus),
+            nominal_hertz,
+            least_bit,
+            clock,
+            _lock: lock,
+        })
     }
 
     pub fn describe(&self) -> String {
@@ -191,9 +203,13 @@ impl I2cBus for KernelI2c {
                 (count, self.transact(address, |i2c| whole(i2c.read(&mut bytes)?, count).map(|()| bytes))?)
             }
         };
-        let on_the_wire =
-            self.nominal_hertz.map_or(Duration::ZERO, |hertz| Duration::from_secs(9 * (length as u64 + 1)) / hertz);
+        let on_the_wire = self.least_bit * 9 * (length as u32 + 1);
         Ok(Transferred::between(Bracket { earliest, latest: self.clock.now() }, on_the_wire, outcome))
+    }
+
+    fn note_pace(&mut self, pace: Pace) {
+        // A slower pace may be the module's stretching, so only a faster one is believed.
+        self.least_bit = self.least_bit.min(pace.bit);
     }
 
     fn advice_on(&self, pace: Pace) -> Vec<RigError> {

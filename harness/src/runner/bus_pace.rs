@@ -16,7 +16,8 @@ const BITS_IN_SHORT_READ: f64 = 19.5;
 /// A stall only ever lengthens a call, so the quicker ones are the true ones.
 const QUANTILE: f64 = 0.25;
 
-/// Times reads of two lengths, which differ only by their bits. They take any replies and keys that were waiting.
+/// Times reads of two lengths, which differ only by their bits, and tells the adapter what it found. The reads take any
+/// replies and keys that were waiting.
 ///
 /// None on any other link, if the module refuses a read, or if the longer reads take no longer.
 pub fn measure_pace(wire: &mut Wire) -> Result<Option<Pace>, Stop> {
@@ -40,5 +41,7 @@ pub fn measure_pace(wire: &mut Wire) -> Result<Option<Pace>, Stop> {
         return Ok(None);
     }
     let overhead = (short - BITS_IN_SHORT_READ * bit).max(0.0);
-    Ok(Some(Pace { bit: Duration::from_secs_f64(bit), overhead: Duration::from_secs_f64(overhead) }))
+    let pace = Pace { bit: Duration::from_secs_f64(bit), overhead: Duration::from_secs_f64(overhead) };
+    wire.note_pace(pace);
+    Ok(Some(pace))
 }

@@ -55,6 +55,7 @@ pub fn check_delay(
     at: Duration,
     trials: usize,
 ) -> Result<(), Stop> {
+    let cure = examine_bus(rig)?;
     let mut prober = Prober::calibrated(|gap| short_trial(rig, delay, gap), at, SHORTEST_GAP)?;
     let sufficiency = prober.check(at, trials)?;
     let slack = prober.slack();
@@ -89,22 +90,20 @@ pub fn check_delay(
             } else {
                 format!("only {kept} of {trials} trials ran on time")
             };
-            log.add_doubt(with_cure(rig, &why)?);
+            log.add_doubt(format!("{why}; {cure}"));
         }
     }
     if delay.can_fill_a_buffer() { check_sustained(rig, log, delay, at.0, at.0.saturating_sub(slack)) } else { Ok(()) }
 }
 
-/// Adds what is wrong with a kernel bus that is slow, or else where to look.
-fn with_cure(rig: &mut Instruments<'_, '_>, doubt: &str) -> Result<String, Stop> {
+/// Times a kernel bus, since one that is faster than it says would hide a part of each pause. Gives what to do if
+/// this rig turns out unable to decide.
+fn examine_bus(rig: &mut Instruments<'_, '_>) -> Result<String, Stop> {
     let advice = match measure_pace(rig.wire())? {
         Some(pace) => rig.wire().advice_on(pace),
         None => Vec::new(),
     };
-    Ok(match advice.first() {
-        Some(advice) => format!("{doubt}; {advice}"),
-        None => format!("{doubt}; run `orbitest doctor`"),
-    })
+    Ok(advice.first().map_or_else(|| "run `orbitest doctor`".into(), ToString::to_string))
 }
 
 fn check_sustained(
@@ -145,6 +144,7 @@ pub fn shortest_delay(
     let documented = rig.dut().model.i2c.as_ref().and_then(|rules| rules.delays).map(|delays| delay.of(delays));
     let usual = delay.of(rig.wire().delays());
     let ceiling = 16 * usual;
+    let cure = examine_bus(rig)?;
     let mut found = Prober::calibrated(|gap| short_trial(rig, delay, gap), usual, SHORTEST_GAP)?
         .search(usual, ceiling, RESOLUTION, trials)?;
     let mut method = format!("bisection, {} at each delay, those that ran long discarded", count(trials, "trial"));
@@ -174,7 +174,7 @@ pub fn shortest_delay(
     });
 
     if !found.is_complete {
-        log.add_doubt(with_cure(rig, "too few trials ran on time to finish the search")?);
+        log.add_doubt(format!("too few trials ran on time to finish the search; {cure}"));
     }
     let Some(high) = found.high else {
         let never = format!("no {name} up to {} works", Time(found.low));
@@ -200,7 +200,7 @@ pub fn shortest_delay(
     );
     let measurement = measurement.limited(Limit::at_most(documented, i2c_section(&rig.dut().model)));
     if measurement.judgement() == Judgement::Undecided {
-        log.add_doubt(with_cure(rig, &format!("the rig cannot tell: {measurement}"))?);
+        log.add_doubt(format!("the rig cannot tell: {measurement}; {cure}"));
     }
     log.measured_together([measurement, margin])
 }

@@ -176,6 +176,12 @@ impl Wire {
         }
     }
 
+    pub fn note_pace(&mut self, pace: Pace) {
+        if let Link::I2c(bus, _) = &mut self.link {
+            bus.note_pace(pace);
+        }
+    }
+
     /// What is wrong with the I²C adapter, given that it has this pace.
     pub fn advice_on(&self, pace: Pace) -> Vec<RigError> {
         if let Link::I2c(bus, _) = &self.link { bus.advice_on(pace) } else { Vec::new() }
