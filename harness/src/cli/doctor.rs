@@ -160,13 +160,13 @@ impl Checkup {
             }
         };
 
-        bus_pace::check(self, &mut connection);
-
         // A stuck key's codes would spoil every check that follows.
         if let Some(stuck_key) = find_stuck_key(&mut connection, &identity).unwrap_or_else(Some) {
             self.fault(stuck_key);
             return Ok(());
         }
+
+        bus_pace::check(self, &mut connection);
 
         let dut = connection.dut(&identity, permits);
         let suite = Suite::parse(Source::new("doctor.toml", include_str!("doctor.toml").to_owned()))?;
