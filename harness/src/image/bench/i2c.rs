@@ -64,6 +64,7 @@ fn account_of(reports: &[Report], payload: Payload<'_>, period: Duration) -> Tra
             Report::Rise { released, risen } => {
                 released_at = released;
                 done.stretch = done.stretch.max(risen.saturating_sub(released));
+                done.total_stretch += risen.saturating_sub(released);
             }
             Report::Byte { value, is_acknowledged, end } => {
                 let data_index = done.bit_times.len().checked_sub(1);
