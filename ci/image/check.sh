@@ -44,7 +44,7 @@ check_the_reference() {
 
 check_the_chip() {
   run chip 0 "$images/probe/chip.toml" "${probe[@]}"
-  holds chip 'all(.cases[]; .verdict == "pass") and .memory.eeprom.writes == 2'
+  holds chip 'all(.cases[]; .verdict == "pass") and .memory.eeprom.writes == 2 and .warnings == []'
   run mishaps 1 "$images/probe/mishaps.toml" "${probe[@]}"
   # shellcheck disable=SC2016
   holds mishaps 'all(.cases[]; (.id | ltrimstr("mishaps/")) as $pattern | .verdict == "fail" and (.reason | test($pattern)))'

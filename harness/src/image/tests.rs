@@ -95,6 +95,7 @@ fn an_image_for_another_processor_is_refused() {
     assert_refused(as_hex(start_up(31, 0x8FF), "atmega328p"), "it has 31 interrupt vectors");
     assert_refused(as_hex(start_up(26, 0x8FF), "atmega324p"), "it has 26 interrupt vectors");
     assert_refused(as_hex(start_up(31, 0x8FF), "atmega164p"), "its stack starts at 0x08FF");
+    assert_refused(as_hex(start_up(31, 0x4FF), "atmega324p"), "as on an atmega164p");
     assert_refused(program(&elf_file(elf::abi::EM_ARM, &[0; 4]), "atmega328p"), "not for an AVR");
     assert_refused(program(hex_file(&[(0x0800_0000, &[0; 4])]).as_bytes(), "atmega328p"), "an AVR stores none");
 }

@@ -209,8 +209,11 @@ impl<'a> PlanRun<'a> {
         let Dut { model, firmware, equipment, permits, found, .. } = self.session.dut();
         if permits.has(Permission::Nvm) {
             let reading = stored_data::read(&mut self.session, None)?;
+            // An image cannot be harmed, so one that merely lacks FE 35 keeps its cases about saving and rates.
+            let is_an_image = self.session.fixtures().monitor().is_some();
+            let may_be_risked = is_an_image && !reading.is_of_the_earlier_command_set(model);
             let ledger = self.session.channel().ledger();
-            if let Some(why) = reading.forbids_writing(model) {
+            if let Some(why) = reading.forbids_writing(model).filter(|_| !may_be_risked) {
                 ledger.ban_writes(why);
             }
             let data = reading.steady().cloned();

@@ -40,6 +40,9 @@ pub fn sign_of_another_chip(flash: &[u8], chip: &Chip) -> Option<String> {
     if stack > chip.ram_end {
         return Some(format!("its stack starts at 0x{stack:04X}, beyond the end of the RAM"));
     }
+    if let Some(other) = Chip::all().iter().find(|other| other.ram_end == stack && stack != chip.ram_end) {
+        return Some(format!("its stack starts at 0x{stack:04X}, as on an {}", other.name));
+    }
     // Data that follows the table may look like further vectors, so only the count of a known chip proves too many.
     let vectors = words.chunks(2).take_while(|vector| target_of(vector).is_some()).count();
     let is_of_another = vectors != chip.vectors && Chip::all().iter().any(|other| other.vectors == vectors);
