@@ -39,8 +39,9 @@ fn the_boot_time() {
         let noise = Noise::awkward(seed);
         let build = assuming(lk204(Serial), &[&format!("boot-time={boot_time}ms")]);
         let ran = noisy(build, false, noise).run(&measure);
-        // It may have booted at any time before its port was back, and a hook may have hung.
-        (interval(&ran, "power-on to first reply"), boot_time.into(), 2000.0 + 1e3 * noise.port_return.as_secs_f64())
+        // The interval may reach from before a hook that hung to after both the boot and the port's return.
+        let widest = 2000.0 + f64::from(boot_time) + 1e3 * noise.port_return.as_secs_f64();
+        (interval(&ran, "power-on to first reply"), boot_time.into(), widest)
     });
 }
 
