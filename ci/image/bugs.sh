@@ -6,6 +6,8 @@ orbitest=$(realpath "$1")
 project=$(realpath "$(dirname "$0")/../..")
 # shellcheck source=ci/lib.sh
 source "$project/ci/lib.sh"
+# shellcheck source=ci/image/lib.sh
+source "$project/ci/image/lib.sh"
 
 if [ $# -eq 1 ]; then
   printf '%s\0' "$project"/firmware/bugs/*.patch | xargs -0 -n 3 -P "$(nproc)" "$0" "$orbitest"
@@ -20,9 +22,7 @@ for patch in "${@:2}"; do
   bug=$(basename "$patch" .patch) case=$(field "$patch" Case)
   folder=$scratch/$bug
   mkdir "$folder"
-  cp "$project"/firmware/{*.[ch],Makefile} "$folder"
-  patch --silent -p1 --directory "$folder" <"$patch"
-  make --silent -C "$folder" build/firmware.elf
+  build_with_bug "$patch" "$folder"
 
   status=0
   "$orbitest" run "${case%%/*}" --filter "$case" --wiring "$(field "$patch" Wiring)" --reports "$folder/reports" \
