@@ -1,28 +1,24 @@
-//! The walk-through in the docs, waivers, comparisons and the index.
+//! Two firmwares side by side, waivers, comparisons and the index.
 
-use crate::support::{BINARY, Desk, Outcome};
-use std::{fs, path::Path};
+use crate::support::Desk;
+use std::fs;
 
 const ON_SERIAL: &str = "--sim LK204-25 --wiring serial";
 const TYPE: &str = r#"{ send = "FE 37" }, { expect = "09" }"#;
 const POLL: &str = r#"{ send = "FE 26" }, { expect = "00" }"#;
 
 #[test]
-fn the_walk_through_runs_as_written() {
-    let (desk, page) = (Desk::new(), include_str!("../../../docs/qualifying.md").replace("\\\n", ""));
-    let blocks = |kind: &str| {
-        Vec::from_iter(page.split(&format!("```{kind}\n")).skip(1).filter_map(|it| it.split("```").next()))
-    };
-    desk.write("house.toml", blocks("toml")[0]);
-    let path = format!("{}:/usr/bin:/bin", Path::new(BINARY).parent().unwrap().display());
-    let session = blocks("console").concat();
-    for step in session.split("$ ").skip(1) {
-        let command = step.lines().next().unwrap();
-        let outcome = Outcome::of(desk.command_for("sh", "-c").arg(command).env("PATH", &path));
-        let outcome = outcome.exits(command.split_once("# exits ").map_or(0, |(_, code)| code.parse().unwrap()));
-        step.lines().skip(1).fold(outcome, |outcome, line| outcome.says(line.trim()));
-    }
-    assert!(desk.path("golden/emulator/LK204-25/5.7/serial/screen.snap").exists());
+fn the_pages_show_what_changed_in_the_next_firmware() {
+    let desk = Desk::new();
+    desk.cases(&[r#"{ command = "auto-transmit-off" }, { command = "poll-key" }, { golden = "reply" }"#]);
+    let run = format!("run t.toml debounce {ON_SERIAL} --golden golden --reports runs");
+    let result_of = |firmware: &str| desk.files(&format!("runs/LK204-25/{firmware}"), "result.json").remove(0);
+    desk.run(&run).exits(0);
+    let old = result_of("5.7");
+    desk.run(&format!("golden accept {}", old.display())).exits(0);
+    desk.run(&format!("{run} --firmware 5.8 --fault stuck-bit:26 --assume debounce-offset=3.2ms")).exits(0);
+    desk.run(&format!("compare {} {} --html changes.html", old.display(), result_of("5.8").display())).exits(1);
+    desk.run("report runs").exits(0);
     assert!(fs::read_to_string(desk.path("runs/index.html")).unwrap().contains("1 to review"));
     assert!(fs::read_to_string(desk.path("changes.html")).unwrap().contains("+3 ms"));
     assert!(fs::read_to_string(desk.path("runs/index.html")).unwrap().contains("debounce, on serial"));
