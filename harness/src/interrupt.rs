@@ -1,13 +1,16 @@
 //! SIGINT, SIGTERM and SIGHUP: the first asks the run to stop and restore the module, and a second leaves at once.
-//! So does SIGQUIT.
+//! So does SIGQUIT. A time limit or a failure can ask a run to stop in the same way.
 
 use signal_hook::{
     consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM},
     iterator::Signals,
 };
-use std::sync::{
-    Arc, Mutex, OnceLock, PoisonError, Weak,
-    atomic::{AtomicU8, Ordering},
+use std::{
+    sync::{
+        Arc, Mutex, OnceLock, PoisonError, Weak,
+        atomic::{AtomicU8, Ordering},
+    },
+    time::{Duration, Instant},
 };
 
 /// The shell's convention for a process ended by a signal.
@@ -60,7 +63,7 @@ fn exit_now(signal: i32) -> ! {
 }
 
 fn handle(signal: i32) {
-    let Some(Interrupt(code)) = STOP_REQUEST.get().filter(|_| signal != SIGQUIT) else { exit_now(signal) };
+    let Some(Interrupt { code, .. }) = STOP_REQUEST.get().filter(|_| signal != SIGQUIT) else { exit_now(signal) };
     let exit = (SIGNAL_EXIT_BASE + signal) as u8;
     let is_first = code.compare_exchange(0, exit, Ordering::Relaxed, Ordering::Relaxed).is_ok();
     // A closing terminal sends more than one hang-up, and nobody is there to be impatient.
@@ -90,8 +93,30 @@ pub fn watch() -> Result<(), CannotCatchSignals> {
     WATCHER.get_or_init(|| start().map_err(refused)).clone()
 }
 
+/// Why a run is asked to stop.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Cause {
+    Signal,
+    TimeLimit(Duration),
+    /// With what went wrong, in words.
+    Failure(String),
+}
+
+/// A request to stop, which all its clones share.
 #[derive(Clone, Debug, Default)]
-pub struct Interrupt(Arc<AtomicU8>);
+pub struct Interrupt {
+    /// The exit code of the first signal, or 0.
+    code: Arc<AtomicU8>,
+    /// The first cause other than a signal.
+    cause: Arc<OnceLock<Cause>>,
+    time_limit: Option<TimeLimit>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct TimeLimit {
+    start: Instant,
+    length: Duration,
+}
 
 impl Interrupt {
     /// Makes the first signal a request to stop.
@@ -103,15 +128,35 @@ impl Interrupt {
 
     /// 128 and the signal's number, once one has come.
     pub fn exit_code(&self) -> Option<u8> {
-        Some(self.0.load(Ordering::Relaxed)).filter(|code| *code != 0)
+        Some(self.code.load(Ordering::Relaxed)).filter(|code| *code != 0)
     }
 
     /// Stops a run as a signal would.
     pub fn raise(&self) {
-        self.0.store((SIGNAL_EXIT_BASE + SIGINT) as u8, Ordering::Relaxed);
+        self.code.store((SIGNAL_EXIT_BASE + SIGINT) as u8, Ordering::Relaxed);
+    }
+
+    /// The same request, which also raises itself after this long by the host's clock.
+    pub fn with_time_limit(self, length: Duration) -> Self {
+        Self { time_limit: Some(TimeLimit { start: Instant::now(), length }), ..self }
+    }
+
+    /// Only the first cause is kept.
+    pub fn raise_for(&self, cause: Cause) {
+        self.cause.get_or_init(|| cause);
     }
 
     pub fn is_raised(&self) -> bool {
-        self.exit_code().is_some()
+        self.cause().is_some()
+    }
+
+    pub fn cause(&self) -> Option<&Cause> {
+        if self.exit_code().is_some() {
+            return Some(&Cause::Signal);
+        }
+        if let Some(limit) = self.time_limit.filter(|limit| limit.start.elapsed() >= limit.length) {
+            self.raise_for(Cause::TimeLimit(limit.length));
+        }
+        self.cause.get()
     }
 }

@@ -73,6 +73,7 @@ pub fn main(mut args: Args) -> Result<Exit, Failure> {
         nvm_budget: args.nvm_budget,
         label: args.label,
         wait: args.wait,
+        ..Settings::default()
     };
     let request = Request { time: args.time.0, seed };
     let job = Job { catalog: &catalog, cases: Cases::Explored(&request), settings: &settings };

@@ -52,6 +52,12 @@ pub struct Args {
     /// Run no case, and exit with 3, unless the module reports this version, such as 5.8.
     #[arg(long, value_name = "VERSION")]
     expect_firmware: Option<Firmware>,
+    /// Stop every module at the first case that fails or errs. They are put back, and the reports are written.
+    #[arg(long)]
+    fail_fast: bool,
+    /// Stop in the same way after this long by the host's clock, such as 90min, and exit with 3.
+    #[arg(long, value_name = "TIME", value_parser = parse_timeout)]
+    timeout: Option<Time>,
     /// List the cases, their time and their writes, and run none.
     #[arg(long)]
     dry_run: bool,
@@ -72,6 +78,11 @@ pub fn parse_label(text: &str) -> Result<String, String> {
     let is_plain =
         (1..=40).contains(&text.len()) && text.chars().all(|it| it.is_ascii_alphanumeric() || "._-".contains(it));
     if is_plain { Ok(text.into()) } else { Err("use 1 to 40 letters, digits, dots, hyphens and underscores".into()) }
+}
+
+fn parse_timeout(text: &str) -> Result<Time, String> {
+    let time = text.parse::<Time>()?;
+    if time.0.is_zero() { Err("nothing can run in no time; give a time such as 90min".into()) } else { Ok(time) }
 }
 
 pub fn main(mut args: Args) -> Result<Exit, Failure> {
@@ -98,6 +109,8 @@ pub fn main(mut args: Args) -> Result<Exit, Failure> {
         nvm_budget: args.nvm_budget,
         label: args.label,
         wait: args.wait,
+        fail_fast: args.fail_fast,
+        timeout: args.timeout,
     };
     if args.dry_run {
         return dry_run::print_all(&selection, &settings, &targets, &catalog);

@@ -43,7 +43,11 @@ pub fn render(record: &Record) -> Result<String, quick_junit::SerializeError> {
     // Without this, a CI page would show a run that was cut short, or fell short of a requirement, as green.
     let mut whole = suite_named("run");
     if !record.errors.is_empty() || !record.complete {
-        let reason = if record.errors.is_empty() { "the run was cut short".into() } else { record.errors.join("; ") };
+        let reason = match text::cut_short(record) {
+            _ if !record.errors.is_empty() => record.errors.join("; "),
+            Some(why) => format!("the run was cut short: {why}"),
+            None => "the run was cut short".into(),
+        };
         whole.add_test_case(test_case(&in_error("run/completes", reason), &title));
     }
     if !record.unmet.is_empty() {

@@ -248,6 +248,12 @@ impl<'a> View<'a> {
         lines.push(format!("reports  {folder}"));
         lines.extend(labelled("reach", &reach::lines(record.coverage.as_ref())));
         lines.extend(findings(&record.warnings, &record.unmet));
+        lines.extend(
+            text::cut_short(record).map(|why| format!("{}  {}", coloured(Verdict::Error, "STOPPED"), printable(&why))),
+        );
+        if let Some(shard) = &record.shard {
+            lines.push(format!("shard    {}; `orbitest combine` judges all the shards together", shard.which));
+        }
         let caveat = match record.module.origin {
             Origin::Hardware => "",
             Origin::PseudoTerminal => ", through a pseudo-terminal",

@@ -19,7 +19,10 @@ pub fn tally<'a>(cases: impl Iterator<Item = &'a CaseRecord> + Clone) -> String 
         (Verdict::Waived, "waived"),
         (Verdict::Skipped, "skipped"),
     ];
-    let counted = words.map(|(verdict, word)| (cases.clone().filter(|case| case.verdict == verdict).count(), word));
+    let reached = cases.clone().filter(|case| !case.is_not_reached());
+    let mut counted =
+        Vec::from(words.map(|(verdict, word)| (reached.clone().filter(|case| case.verdict == verdict).count(), word)));
+    counted.push((cases.filter(|case| case.is_not_reached()).count(), "not reached"));
     let parts = Vec::from_iter(
         counted.iter().filter(|(number, _)| *number > 0).map(|(number, word)| format!("{number} {word}")),
     );
@@ -31,12 +34,23 @@ pub fn headline(record: &Record) -> String {
     let has_errors = !record.errors.is_empty() || record.count(Verdict::Error) > 0;
     match record.verdict() {
         Verdict::Skipped => "NOTHING RAN".into(),
+        Verdict::Pass if record.shard.is_some() => "PASS (one shard)".into(),
+        Verdict::Error if !has_errors && record.cut_short.is_some() => "INCOMPLETE".into(),
         Verdict::Pass if record.coverage.is_none() => format!("PASS ({})", reach::NOT_RECORDED),
         Verdict::Pass if record.is_partial_pass() => "PASS (partial)".into(),
         Verdict::Error if !has_errors && !record.unmet.is_empty() => "REQUIREMENT NOT MET".into(),
         Verdict::Error if !has_errors => "INCOMPLETE".into(),
         verdict => verdict.name().to_uppercase(),
     }
+}
+
+/// `--timeout stopped the run after 30 min; 12 cases not reached`. None for a run that went through its plan.
+pub fn cut_short(record: &Record) -> Option<String> {
+    let reason = &record.cut_short.as_ref()?.reason;
+    Some(match record.not_reached() {
+        0 => reason.clone(),
+        cases => format!("{reason}; {} not reached", count(cases, "case")),
+    })
 }
 
 /// What follows a count of good runs.
@@ -108,6 +122,7 @@ pub fn caveats(record: &Record) -> Vec<String> {
         origin.map(String::from),
         (!record.complete)
             .then(|| "The run did not finish. Later cases are untested, and memory writes may be uncounted.".into()),
+        cut_short(record).map(|why| format!("It was cut short: {why}.")),
         (!record.filters.is_empty()).then(|| format!("Cases were left out by {}.", record.filters.join(" "))),
         (changed > 0).then(|| format!("To review: {} changed since an earlier firmware.", count(changed, "case"))),
         (by_operator > 0).then(|| format!("An operator judged {}.", count(by_operator, "case"))),
@@ -148,7 +163,8 @@ pub fn facts(record: &Record) -> Vec<(&'static str, String)> {
         ("Memory", memory(&record.memory)),
         ("orbitest", record.orbitest.clone()),
     ];
-    image.into_iter().chain(general).collect()
+    let config = record.config.as_ref().map(|config| ("Configuration", config.to_string()));
+    image.into_iter().chain(general).chain(config).collect()
 }
 
 /// Where the step is written, and the manual's section.

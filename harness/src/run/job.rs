@@ -57,6 +57,10 @@ pub struct Settings {
     pub label: Option<String>,
     /// How long to wait for what another process has.
     pub wait: Option<Time>,
+    /// The first case that fails or errs, on any module, stops them all.
+    pub fail_fast: bool,
+    /// How long all the modules together may take, by the host's clock.
+    pub timeout: Option<Time>,
 }
 
 impl Settings {

@@ -28,7 +28,7 @@ use module::{Finished, ModuleRun};
 
 /// How a run ended.
 pub struct Outcome<O> {
-    /// After an interruption, those that were never begun are left out.
+    /// After a signal, those that were never begun are left out.
     pub modules: Vec<ModuleOutcome<O>>,
     /// What several modules show only together. It has been added to the record of each.
     pub together: WholeRun,
@@ -64,9 +64,14 @@ pub fn run<O: Observer>(
     interrupt: &Interrupt,
     observer_for: impl Fn(usize) -> O + Sync,
 ) -> Outcome<O> {
+    let interrupt = &match job.settings.timeout {
+        Some(limit) => interrupt.clone().with_time_limit(limit.0),
+        None => interrupt.clone(),
+    };
     let run_queue = |queue: &[usize]| {
         let mut done = Vec::new();
-        for index in queue.iter().copied().take_while(|_| !interrupt.is_raised()) {
+        // After a time limit or a failure, a module is still identified, so that its report shows what was not reached.
+        for index in queue.iter().copied().take_while(|_| interrupt.exit_code().is_none()) {
             let mut observer = observer_for(index);
             let is_alone = targets.len() == 1;
             let run = ModuleRun { job, target: &targets[index], interrupt, is_alone, observer: &mut observer };

@@ -9,7 +9,7 @@ use super::{
 use crate::{
     explore::Request,
     golden::{Goldens, Store},
-    interrupt::Interrupt,
+    interrupt::{Cause, Interrupt},
     model::{Commentary, Model},
     reach,
     record::{self, CaseRecord, GoldenStatus, Happening, MemoryRecord, ModuleRecord, Record, SuiteRecord, Verdict},
@@ -112,6 +112,10 @@ impl ModuleRun<'_> {
             seconds: 0.0,
             time: None,
             complete: false,
+            cut_short: None,
+            shard: None,
+            combined_from: Vec::new(),
+            config: None,
             module: ModuleRecord { label: settings.label.clone(), ..module },
             coverage: None,
             allow: self.target.permits(&settings.allowed).granted,
@@ -187,13 +191,30 @@ impl ModuleRun<'_> {
                 let expected = case.cost.time.saturating_mul(settings.repeat.try_into().unwrap_or(u32::MAX));
                 self.tell(Event::CaseStarting { id: &case.id, expected, record: &record });
             }
+            Progress::Repeating(case) => {
+                judge(&record.module, case);
+                self.stop_if_failing_fast(&record.module, case);
+            }
             Progress::Finished(mut case) => {
                 judge(&record.module, &mut case);
+                self.stop_if_failing_fast(&record.module, &case);
                 explain(&mut case, &dut.model);
                 self.add_case(&mut record, *case, plan);
             }
         });
         Ok(self.conclude(connection, record, ending))
+    }
+
+    /// `case` has been judged, so a golden that differs counts and a waived failure does not.
+    fn stop_if_failing_fast(&self, module: &ModuleRecord, case: &CaseRecord) {
+        let outcome = match case.verdict {
+            _ if !self.job.settings.fail_fast => return,
+            Verdict::Fail => "failed",
+            Verdict::Error => "ended in error",
+            Verdict::Skipped | Verdict::Pass | Verdict::Waived | Verdict::Inconclusive => return,
+        };
+        let place = if self.is_alone { String::new() } else { format!(" on {module}") };
+        self.interrupt.raise_for(Cause::Failure(format!("`{}` {outcome}{place}", case.id)));
     }
 
     fn explore(&mut self, reached: Reached, request: &Request) -> Result<Record, RigError> {
@@ -234,6 +255,7 @@ impl ModuleRun<'_> {
     /// Lets the rig go.
     fn conclude(&self, mut connection: Connection, mut record: Record, ending: Ending) -> Record {
         record.complete = ending.complete;
+        record.cut_short = ending.cut_short;
         record.errors = ending.errors;
         record.warnings = ending.warnings;
         for cause in ending.likely_causes {

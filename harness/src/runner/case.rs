@@ -10,13 +10,12 @@ use super::{
     stored_data::find_damage,
 };
 use crate::{
-    record::{CaseRecord, Verdict},
+    record::{CaseRecord, Cutter, Verdict},
     suite::{PlannedCase, Scope},
     units::ms,
 };
 use std::{ops::Range, time::Duration};
 
-pub const INTERRUPTED: &str = "interruption";
 const STEADY_TIMING: &str = "steady timing";
 /// 255 steps, rounded up. A key that was held too long may take this long to count as released.
 const LONGEST_DEBOUNCE: Duration = ms(2000);
@@ -280,7 +279,7 @@ fn record_stop(record: &mut CaseRecord, stop: Stop, module: &Module) {
         }
         Stop::Interrupted => {
             record.verdict = Verdict::Skipped;
-            record.missing = vec![INTERRUPTED.into()];
+            record.missing = vec![Cutter::Signal.missing().into()];
             record.reason = Some("interrupted before it ended".into());
         }
     }

@@ -4,7 +4,7 @@ use crate::record::{CaseRecord, Observation, Verdict};
 use indexmap::IndexMap;
 use std::collections::BTreeMap;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Repeats {
     worst: Option<CaseRecord>,
     runs: BTreeMap<Verdict, u64>,
@@ -27,6 +27,10 @@ impl Repeats {
         if self.worst.as_ref().is_none_or(|worst| record.verdict > worst.verdict) {
             self.worst = Some(record);
         }
+    }
+
+    pub fn worst(&self) -> Option<&CaseRecord> {
+        self.worst.as_ref()
     }
 
     /// None if there was no run.

@@ -2,7 +2,7 @@
 
 use super::{
     adapter_trial::try_adapter,
-    case::{INTERRUPTED, Outcome, blank, run_case},
+    case::{Outcome, blank, run_case},
     causes::Symptoms,
     connection::Connection,
     fixture_checks::FixtureChecks,
@@ -17,15 +17,14 @@ use super::{
 };
 use crate::{
     guard::Permission,
-    interrupt::Interrupt,
-    record::{CaseRecord, Event, MemoryRecord, Verdict},
+    interrupt::{Cause, Interrupt},
+    record::{CaseRecord, CutShort, Cutter, Event, MemoryRecord, Verdict},
     rig::{Fixture, RigError},
     suite::{Dut, Plan, PlannedCase, Skip},
-    units::count,
+    units::{Time, count},
 };
 use std::time::Duration;
 
-const EARLY_END: &str = "early end";
 const SAFE_WRITES: &str = "safe writes";
 /// How often a case is tried if the rig's timing spoils it.
 const MOST_TRIES: usize = 3;
@@ -44,12 +43,17 @@ pub struct Options {
 /// What the runner tells its caller as it goes. Every case of the plan is finished once, in order.
 pub enum Progress<'a> {
     Starting(&'a PlannedCase),
+    /// The case as it stands, with more of its runs to come. It is told after the first run, and after any that is worse.
+    /// The caller may judge it, as it would the finished case.
+    Repeating(&'a mut CaseRecord),
     Finished(Box<CaseRecord>),
 }
 
 #[derive(Debug, Default)]
 pub struct Ending {
     pub complete: bool,
+    /// Why it is not complete.
+    pub cut_short: Option<CutShort>,
     pub errors: Vec<String>,
     pub warnings: Vec<String>,
     /// What other than the firmware would explain the failures.
@@ -69,15 +73,13 @@ pub fn run(
 ) -> Ending {
     let mut run = PlanRun::new(connection, dut, identity, options);
     run.prepare_for(plan);
-    let mut reached_every_case = true;
     let mut symptoms = Symptoms::default();
     for case in &plan.cases {
         let record = run.record_without_running(case).unwrap_or_else(|| {
             quiet::give_way();
             report(Progress::Starting(case));
-            run.repeat(case)
+            run.repeat(case, report)
         });
-        reached_every_case &= !record.missing.iter().any(|what| what == INTERRUPTED || what == EARLY_END);
         symptoms.note(&mut run.session, case, &record);
         report(Progress::Finished(Box::new(record)));
     }
@@ -86,7 +88,7 @@ pub fn run(
     for failure in failures {
         report(Progress::Finished(Box::new(failure)));
     }
-    Ending { complete: ending.complete && reached_every_case, likely_causes, ..ending }
+    Ending { likely_causes, ..ending }
 }
 
 /// A run in progress. `run` takes it through a plan, and a search gives it one case after another.
@@ -102,14 +104,46 @@ pub struct PlanRun<'a> {
     incidents: Option<String>,
     /// Why no further case can run.
     fatal: Option<String>,
+    /// The request to stop that has cost the plan a case, or some runs of one.
+    cut_short: Option<CutShort>,
+}
+
+fn cut_short_by(cause: &Cause) -> CutShort {
+    match cause {
+        Cause::Signal => CutShort { by: Cutter::Signal, reason: "interrupted".into() },
+        Cause::TimeLimit(length) => {
+            CutShort { by: Cutter::Timeout, reason: format!("--timeout stopped the run after {}", Time(*length)) }
+        }
+        Cause::Failure(what) => {
+            CutShort { by: Cutter::FailFast, reason: format!("--fail-fast stopped the run when {what}") }
+        }
+    }
 }
 
 fn skipped(case: &PlannedCase, lack: &str, why: &str) -> CaseRecord {
     CaseRecord { missing: vec![lack.into()], reason: Some(format!("not run: {why}")), ..blank(case) }
 }
 
+fn not_reached(case: &PlannedCase, by: Cutter, why: &str) -> CaseRecord {
+    CaseRecord { missing: vec![by.missing().into()], reason: Some(format!("not reached: {why}")), ..blank(case) }
+}
+
 fn in_error(case: &PlannedCase, reason: String) -> CaseRecord {
     CaseRecord { verdict: Verdict::Error, reason: Some(reason), ..blank(case) }
+}
+
+/// What went wrong in the runs that it had still stands. Passing only some of them is no pass.
+fn mark_as_unfinished(record: &mut CaseRecord, cut: &CutShort, whole_runs: u64) {
+    if record.verdict != Verdict::Pass && !record.is_not_reached() {
+        return;
+    }
+    let progress = match whole_runs {
+        0 => "it had begun".into(),
+        _ => format!("it had passed {}", count(whole_runs as usize, "time")),
+    };
+    record.verdict = Verdict::Skipped;
+    record.missing = vec![cut.by.missing().into()];
+    record.reason = Some(format!("not finished: {}; {progress}", cut.reason));
 }
 
 /// For what befell the firmware while it booted, while the fixtures were tried, or while it was put back.
@@ -134,6 +168,7 @@ impl<'a> PlanRun<'a> {
             opening: Vec::new(),
             incidents: None,
             fatal: None,
+            cut_short: None,
         }
     }
 
@@ -141,7 +176,7 @@ impl<'a> PlanRun<'a> {
     /// reason then says so.
     pub fn run_unplanned(&mut self, case: &PlannedCase) -> CaseRecord {
         self.prepare_for(&Plan { cases: vec![case.clone()] });
-        let mut record = self.record_without_running(case).unwrap_or_else(|| self.repeat(case));
+        let mut record = self.record_without_running(case).unwrap_or_else(|| self.repeat(case, &mut |_| {}));
         if record.verdict == Verdict::Inconclusive && record.missing.is_empty() {
             match self.checks.doubt_about(case) {
                 Some(doubt) => record.reason = Some(doubt),
@@ -168,12 +203,13 @@ impl<'a> PlanRun<'a> {
         quiet::give_way();
         let damage = self.close();
         let incidents = self.incidents.take().or_else(|| self.session.fixtures().take_incidents());
-        let complete = self.can_go_on();
+        let cut_short = self.why_cut_short();
         let totals = self.session.fixtures().monitor().map(|monitor| monitor.totals()).unwrap_or_default();
         let ledger = self.session.channel().ledger();
         let write_ban = ledger.write_ban().map(|why| format!("nothing was written: {why}"));
         let ending = Ending {
-            complete,
+            complete: cut_short.is_none(),
+            cut_short,
             errors: Vec::from_iter(self.fatal),
             warnings: write_ban.into_iter().chain(ledger.journal_left_behind()).chain(totals.warnings).collect(),
             likely_causes: Vec::new(),
@@ -183,8 +219,26 @@ impl<'a> PlanRun<'a> {
         (ending, damage.into_iter().chain(incidents.map(failure_outside_the_cases)).collect())
     }
 
+    /// A time limit or a failure that comes after the last case has cut nothing short.
+    fn why_cut_short(&self) -> Option<CutShort> {
+        let by_signal = self.options.interrupt.exit_code().map(|_| cut_short_by(&Cause::Signal));
+        let by_error =
+            self.fatal.as_ref().map(|_| CutShort { by: Cutter::Error, reason: "the run ended early".into() });
+        self.cut_short.clone().or(by_error).or(by_signal)
+    }
+
+    /// If the run has been asked to stop, notes that this has cost it something.
+    fn heed_the_interrupt(&mut self) -> Option<CutShort> {
+        let cause = self.options.interrupt.cause()?;
+        Some(self.cut_short.get_or_insert_with(|| cut_short_by(cause)).clone())
+    }
+
     /// Readies the module, and tries the fixtures that the plan is the first to need.
     fn prepare_for(&mut self, plan: &Plan) {
+        if self.options.interrupt.is_raised() {
+            self.opening.append(&mut self.session.wire().take_transcript());
+            return;
+        }
         if !self.is_ready && plan.runnable().next().is_some() {
             self.is_ready = true;
             self.fatal = self.ready_the_module().err().map(|stop| stop.reason().into());
@@ -235,11 +289,11 @@ impl<'a> PlanRun<'a> {
             let missing = case.skips.iter().map(Skip::missing).collect();
             return Some(CaseRecord { missing, reason: case.skip_reason(), ..blank(case) });
         }
-        if self.options.interrupt.is_raised() {
-            return Some(skipped(case, INTERRUPTED, "interrupted"));
+        if let Some(cut) = self.heed_the_interrupt() {
+            return Some(not_reached(case, cut.by, &cut.reason));
         }
         if self.fatal.is_some() {
-            return Some(skipped(case, EARLY_END, "the run ended early"));
+            return Some(not_reached(case, Cutter::Error, "the run ended early"));
         }
         if let Some(why) = self.session.channel().ledger().refuses(case) {
             return Some(skipped(case, SAFE_WRITES, &why));
@@ -254,7 +308,7 @@ impl<'a> PlanRun<'a> {
         self.options.budget.filter(|budget| case.cost.writes > 0 && writes > *budget)
     }
 
-    fn repeat(&mut self, case: &PlannedCase) -> CaseRecord {
+    fn repeat(&mut self, case: &PlannedCase, report: &mut dyn FnMut(Progress<'_>)) -> CaseRecord {
         if case.cost.changes_the_rate && !self.adapter_is_tried && !self.is_a_simulated_board() {
             self.adapter_is_tried = true;
             if let Err(stop) = try_adapter(&mut self.session) {
@@ -266,7 +320,10 @@ impl<'a> PlanRun<'a> {
             }
         }
         let mut repeats = Repeats::default();
-        for _ in 0..self.options.repeat.max(1) {
+        let runs = self.options.repeat.max(1);
+        let mut whole_runs = 0;
+        let mut has_gone_wrong = false;
+        for run in 1..=runs {
             if let Some(budget) = self.budget_broken_by(case) {
                 let spent = count(self.session.guard().writes as usize, "write");
                 let fix = "repeat less, or raise --nvm-budget";
@@ -276,13 +333,29 @@ impl<'a> PlanRun<'a> {
             }
             quiet::give_way();
             let outcome = self.run_until_on_time(case);
+            whole_runs += u64::from(!outcome.record.is_not_reached());
+            let worst_before = repeats.worst().map(|worst| worst.verdict);
             repeats.add(outcome.record);
             self.fatal = outcome.fatal;
+            if run < runs
+                && repeats.worst().map(|worst| worst.verdict) > worst_before
+                && let Some(mut so_far) = repeats.clone().into_record()
+            {
+                report(Progress::Repeating(&mut so_far));
+                has_gone_wrong = so_far.verdict > Verdict::Pass;
+            }
             if self.fatal.is_some() || self.options.interrupt.is_raised() {
                 break;
             }
         }
-        let mut record = repeats.into_record().unwrap_or_else(|| skipped(case, EARLY_END, "over the write budget"));
+        let mut record =
+            repeats.into_record().unwrap_or_else(|| not_reached(case, Cutter::Error, "over the write budget"));
+        if whole_runs < runs
+            && let Some(cut) = self.heed_the_interrupt()
+            && !has_gone_wrong
+        {
+            mark_as_unfinished(&mut record, &cut, whole_runs);
+        }
         if self.options.repeat <= 1 {
             record.runs.clear();
         }
@@ -320,7 +393,7 @@ impl<'a> PlanRun<'a> {
             return Vec::new();
         }
         let mut causes = symptoms.likely_causes(&mut self.session, &self.checks);
-        if self.fatal.is_none() && !self.options.interrupt.is_raised() {
+        if self.fatal.is_none() && self.options.interrupt.exit_code().is_none() {
             self.session.wire().replace_interrupt(None);
             causes.extend(symptoms.stuck_key(&mut self.session));
         }

@@ -11,7 +11,7 @@ pub const fn us(count: u64) -> Duration {
     Duration::from_micros(count)
 }
 
-/// A duration that reads and prints with its unit: `625us`, `625 µs`, `0.625ms`, `2s`, `90min`.
+/// A duration that reads and prints with its unit: `625us`, `625 µs`, `0.625ms`, `2s`, `90min`, `2h`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Time(pub Duration);
 
@@ -30,6 +30,7 @@ impl FromStr for Time {
             "ms" => 1e6,
             "s" => 1e9,
             "min" => 60e9,
+            "h" => 3600e9,
             _ => {
                 return Err(format!(
                     "`{text}` needs a unit of time; write it like \"625us\", \"100ms\", \"2s\" or \"1min\""
@@ -74,6 +75,7 @@ mod tests {
         for text in ["625us", "625 \u{b5}s", "625\u{3bc}s", "0.625ms", " 0.000625 S "] {
             assert_eq!(text.parse(), Ok(Time(us(625))), "{text}");
         }
+        assert_eq!("1.5h".parse::<Time>(), "90min".parse());
         assert_eq!(Time(us(625)).to_string(), "625 µs");
     }
 

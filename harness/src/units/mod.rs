@@ -6,11 +6,13 @@ pub mod cells;
 mod duration;
 mod firmware;
 pub mod hex;
+mod shard;
 
 pub use address::I2cAddress;
 pub use baud::Baud;
 pub use duration::{Time, ms, us};
 pub use firmware::{Firmware, FirmwareRange};
+pub use shard::Shard;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -18,6 +18,7 @@ mod reports;
 mod requirements;
 mod saved_files;
 mod serial;
+mod stopping;
 mod support;
 mod trouble;
 mod trust;
