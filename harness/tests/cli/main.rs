@@ -9,6 +9,7 @@ mod fixtures;
 mod golden;
 mod i2c;
 mod image;
+mod manual;
 mod mutate;
 mod qualifying;
 mod rack;
