@@ -2,7 +2,7 @@
 
 use super::{
     abilities::Abilities,
-    action::Part,
+    action::{Action, Part},
     readings::{Doubt, Readings},
     reference::Reference,
     script::Script,
@@ -26,13 +26,21 @@ pub struct Tally {
     checked: BTreeSet<String>,
 }
 
-/// The checks of each action.
+/// The checks of each action, up to the first press that the model cannot follow.
+///
+/// A model that ignores a key setting does not know what a press does. That is no sign that the module would differ.
 fn checks_of(script: &Script, reference: Reference<'_>) -> Vec<Vec<Check>> {
     let mut reference = script.start(reference);
-    let checks = |steps: Vec<Step>| {
-        steps.into_iter().filter_map(|step| if let Step::Check(check) = step { Some(check) } else { None }).collect()
-    };
-    script.actions().iter().map(|action| checks(reference.apply(action))).collect()
+    let as_a_check = |step| if let Step::Check(check) = step { Some(check) } else { None };
+    let mut checks = Vec::new();
+    for action in script.actions() {
+        let is_a_press = matches!(action, Action::Tap(_) | Action::Press(_) | Action::HoldUntilItRepeats(_));
+        if is_a_press && !reference.knows_what_keys_do() {
+            break;
+        }
+        checks.push(reference.apply(action).into_iter().filter_map(as_a_check).collect());
+    }
+    checks
 }
 
 impl Tally {

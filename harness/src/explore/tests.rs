@@ -131,7 +131,8 @@ fn with_no_permission_it_writes_nothing_and_switches_no_output() {
         assert_eq!(explored.problems(), [""; 0]);
         assert_eq!(explored.ending.memory.writes, 0);
         let never_sent = explored.findings.notes.iter().find(|note| note.starts_with("never sent")).unwrap();
-        assert!(["output-on", "remember", "set-lock"].iter().all(|name| never_sent.contains(name)), "{never_sent}");
+        let forbidden = ["output-on", "remember", "set-startup-screen"];
+        assert!(forbidden.iter().all(|name| never_sent.contains(name)), "{never_sent}");
         assert!(has_note(&explored, "could not see: the screen"));
         assert!(!explored.findings.checked.contains(&"clear-screen".into()));
     }

@@ -81,6 +81,10 @@ impl<'a> Reference<'a> {
         self.state.lock_level
     }
 
+    pub fn knows_what_keys_do(&self) -> bool {
+        Modes::of(&self.state.settings, self.state.abilities).is_ok()
+    }
+
     pub fn has_keys_waiting(&self) -> bool {
         !self.state.keypad.is_empty()
     }
