@@ -35,7 +35,9 @@ const BUILT_IN: &[(&str, &str)] = built_in!(
     "i2c",
     "delays",
     "baud",
-    "endurance"
+    "endurance",
+    "aftermath",
+    "saving"
 );
 const MAX_FOLDER_DEPTH: usize = 16;
 

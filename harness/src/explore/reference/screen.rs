@@ -285,6 +285,7 @@ impl Screen {
             ("interleaved", 0) if self.rows == 4 => Ok(Some(2)),
             ("interleaved", 2) if self.rows == 4 => Ok(Some(1)),
             ("interleaved", 1) if self.rows == 4 => Ok(Some(3)),
+            ("interleaved", 3) if self.rows == 4 && !rules.is_on(Setting::Scroll)? => Ok(Some(0)),
             ("hidden", _) if excess < self.columns => Ok(None),
             ("hidden", _) if row + 1 < self.rows => Ok(Some(row + 1)),
             ("lost", _) if excess < 2 * self.columns => Ok(None),
