@@ -1,9 +1,13 @@
 //! What differs between two runs, from their records alone.
 
+mod intent;
+
 use crate::{
     measure::{Measurement, shift::is_shift},
-    record::{CaseRecord, Record, Verdict},
+    record::{CaseRecord, DeclaredChange, Record, Verdict},
+    units::Firmware,
 };
+use intent::{Intent, Side};
 use std::collections::HashMap;
 
 /// What a case lacks when it finds, on trying, that the rig is too slow for it.
@@ -15,6 +19,23 @@ pub struct Reply<'a> {
     /// The command that it followed.
     pub after: Option<&'a str>,
     pub values: [&'a str; 2],
+}
+
+/// What differs as the profile declares. It is shown, and is no regression.
+#[derive(Default)]
+pub struct Intended<'a> {
+    /// All that the profile declares between the two firmware revisions.
+    pub changes: Vec<&'a DeclaredChange>,
+    /// Cases that passed in the second run alone, and in the first alone, each with the revision that is the cause.
+    pub added: Vec<(&'a CaseRecord, Firmware)>,
+    pub lost: Vec<(&'a CaseRecord, Firmware)>,
+    pub replies: Vec<Reply<'a>>,
+}
+
+impl Intended<'_> {
+    pub fn count(&self) -> usize {
+        self.added.len() + self.lost.len() + self.replies.len()
+    }
 }
 
 /// Pairs are in the order of the runs.
@@ -29,6 +50,7 @@ pub struct Comparison<'a> {
     pub lost: Vec<(&'a CaseRecord, &'a str)>,
     /// Measurements that moved by more than noise explains.
     pub shifts: Vec<(&'a str, [&'a Measurement; 2])>,
+    pub intended: Intended<'a>,
     /// How many cases both carried out.
     pub common: usize,
     /// What makes the comparison less than like for like.
@@ -95,8 +117,23 @@ fn caveats([a, b]: [&Record; 2]) -> Vec<String> {
 
 impl<'a> Comparison<'a> {
     pub fn of(runs @ [a, b]: [&'a Record; 2]) -> Self {
-        let mut found = Self { added: only_in(b, a), lost: only_in(a, b), caveats: caveats(runs), ..Self::default() };
+        let intent = Intent::between(runs);
+        let mut found = Self { caveats: caveats(runs), ..Self::default() };
+        found.intended.changes = intent.changes().into();
         let earlier = by_id(a);
+        let later = by_id(b);
+        for (case, why) in only_in(b, a) {
+            match intent.of_a_lone_case(Side::Second, case, earlier.get(case.id.as_str()).copied()) {
+                Some(revision) => found.intended.added.push((case, revision)),
+                None => found.added.push((case, why)),
+            }
+        }
+        for (case, why) in only_in(a, b) {
+            match intent.of_a_lone_case(Side::First, case, later.get(case.id.as_str()).copied()) {
+                Some(revision) => found.intended.lost.push((case, revision)),
+                None => found.lost.push((case, why)),
+            }
+        }
         for new in &b.cases {
             let Some(old) = earlier.get(new.id.as_str()) else { continue };
             let is_undecided = differ_by_the_rig([old, new]);
@@ -114,7 +151,11 @@ impl<'a> Comparison<'a> {
                 let Some(was) = old.observed.get(name).filter(|was| was.value != now.value) else { continue };
                 if !(was.is_version(a.module.firmware) && now.is_version(b.module.firmware)) {
                     let values = [was.value.as_str(), &now.value];
-                    found.replies.push(Reply { case: &new.id, name, after: now.after.as_deref(), values });
+                    found.add_reply(
+                        &intent,
+                        [old, new],
+                        Reply { case: &new.id, name, after: now.after.as_deref(), values },
+                    );
                 }
             }
             // A case that stopped early did not get to its later observations, and its verdict says so.
@@ -124,7 +165,11 @@ impl<'a> Comparison<'a> {
                 for (name, seen) in one.observed.iter().filter(|(name, _)| !other.observed.contains_key(*name)) {
                     let mut values = ["not recorded"; 2];
                     values[side] = &seen.value;
-                    found.replies.push(Reply { case: &new.id, name, after: seen.after.as_deref(), values });
+                    found.add_reply(
+                        &intent,
+                        [old, new],
+                        Reply { case: &new.id, name, after: seen.after.as_deref(), values },
+                    );
                 }
             }
             // Two failures may still differ in what came back.
@@ -143,6 +188,15 @@ impl<'a> Comparison<'a> {
         found
     }
 
+    fn add_reply(&mut self, intent: &Intent<'_>, cases: [&CaseRecord; 2], reply: Reply<'a>) {
+        if intent.explains(cases, cases.map(|case| case.observed.get(reply.name))) {
+            self.intended.replies.push(reply);
+        } else {
+            self.replies.push(reply);
+        }
+    }
+
+    /// Whether anything differs that the profile does not declare.
     pub fn differs(&self) -> bool {
         self.verdicts.len() + self.replies.len() + self.added.len() + self.lost.len() + self.shifts.len() > 0
     }

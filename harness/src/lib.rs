@@ -5,6 +5,7 @@
 mod capture;
 mod cli;
 mod compare;
+mod emulation;
 mod emulator;
 mod explore;
 mod expr;

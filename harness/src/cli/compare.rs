@@ -22,6 +22,9 @@ pub struct Args {
     /// Also write the comparison as a page.
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
+    /// Exit with 1 also for a difference that the profile declares between the two firmware revisions.
+    #[arg(long)]
+    strict: bool,
 }
 
 pub fn main(args: &Args) -> Result<Exit, Failure> {
@@ -33,9 +36,9 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
         page.and_then(|page| files::replace(path, page.as_bytes(), Survives::Crash))
             .map_err(|error| Flaw::new(crate::files::cannot_write(path, &error), "name another file with --html"))?;
     }
-    Ok(if found.differs() {
+    Ok(if found.differs() || args.strict && found.intended.count() > 0 {
         Exit::Failed
-    } else if found.common == 0 {
+    } else if found.common + found.intended.added.len() == 0 {
         Exit::Rig
     } else if runs.iter().all(|run| run.complete) {
         Exit::Passed

@@ -2,10 +2,11 @@
 
 use super::{
     exit::{Exit, Failure},
-    target::Variant,
+    target::{ModelFiles, Variant},
 };
 use crate::{
-    emulator::{Fault, Kind, front::serve},
+    emulation::Emulation,
+    emulator::{Fault, front::serve},
     interrupt::Interrupt,
     print::say,
     rig::RigError,
@@ -17,23 +18,30 @@ use std::{io::ErrorKind, path::PathBuf};
 #[derive(clap::Args)]
 #[command(after_long_help = Fault::help())]
 pub struct Args {
-    /// LK204-25, VK204-25, PK202-25, LCD0821 or LK204-24-USB.
+    /// A model that `orbitest models` lists, such as LK204-25, or that of a --model-file.
     model: String,
     /// Where to put a link to the pseudo-terminal. Clients open this as their serial port.
     #[arg(long, value_name = "PATH")]
     link: PathBuf,
     #[command(flatten)]
+    files: ModelFiles,
+    #[command(flatten)]
     variant: Variant,
 }
 
 pub fn main(args: &Args) -> Result<Exit, Failure> {
-    let kind = Kind::named(&args.model)?;
+    let emulation = Emulation::named(&args.model, &args.files.catalog()?)?;
     let wiring = args.variant.wiring.unwrap_or(LinkKind::Serial);
     let link = args.link.display();
     let ready = |device: &std::path::Path| {
-        say(format!("emulated {} ({wiring}) on {link}, the pseudo-terminal {}", kind.name(), device.display()))
+        say(format!(
+            "emulated {} ({wiring}) on {link}, the pseudo-terminal {}",
+            emulation.model().name,
+            device.display()
+        ))
     };
-    let build = args.variant.build(kind, wiring)?;
+    let build = args.variant.build(&emulation, wiring)?;
+    Variant::note_caveat(&emulation, &build);
     args.variant.note_idle_faults(std::slice::from_ref(&build));
     let interrupt = Interrupt::install().map_err(crate::rig::RigError::from)?;
     match serve(build, &args.link, &interrupt, ready) {

@@ -3,9 +3,11 @@
 use super::{
     exit::{Exit, Failure},
     selection::{CaseArgs, parse_glob},
+    target::ModelFiles,
 };
 use crate::{
-    emulator::{Build, Fault, Kind, catalogue, front::Simulation},
+    emulation::{Commands, Emulation},
+    emulator::{Build, Fault, catalogue, front::Simulation},
     model::{Catalog, Model},
     mutation::{Campaign, Fate, Host},
     print::{complain, printable, say},
@@ -13,11 +15,12 @@ use crate::{
     report::terminal::coloured,
     source::Flaw,
     suite::{Plan, filter::unmatched_everywhere},
-    units::{LinkKind, count},
+    units::{Firmware, LinkKind, count},
 };
 use globset::GlobMatcher;
 use indicatif::ProgressBar;
 use serde::Serialize;
+use std::sync::Arc;
 
 pub const HELP: &str = "\
 Exit codes:
@@ -38,9 +41,14 @@ enum Rig {
 pub struct Args {
     #[command(flatten)]
     cases: CaseArgs,
-    /// Only this emulated model. May be repeated.
+    /// Only this emulated model. May be repeated [default: those of the model files, or else the five].
     #[arg(long, value_name = "M")]
     model: Vec<String>,
+    #[command(flatten)]
+    files: ModelFiles,
+    /// The firmware revision to emulate [default: the profile's newest, or else the usual one].
+    #[arg(long)]
+    firmware: Option<Firmware>,
     /// Only this link.
     #[arg(long, value_name = "LINK")]
     wiring: Option<LinkKind>,
@@ -82,23 +90,36 @@ struct Round {
 impl Round {
     fn title(&self) -> String {
         let rig = if self.rig == Rig::Full { "full rig" } else { "bare cable" };
-        format!("{} (emulated), {}, {rig}", self.build.kind.name(), self.build.wiring)
+        format!("{} (emulated), {}, {rig}", self.build.name(), self.build.wiring)
     }
 }
 
 impl Args {
-    fn rounds(&self) -> Result<Vec<Round>, Flaw> {
-        let kinds = self.model.iter().map(|name| Kind::named(name)).collect::<Result<Vec<_>, _>>()?;
+    /// In the catalog's order, and each once.
+    fn emulations(&self, catalog: &Catalog) -> Result<Vec<Emulation>, Flaw> {
+        let named = self.model.iter().map(|name| Emulation::named(name, catalog)).collect::<Result<Vec<_>, _>>()?;
+        let is_wanted = |model: &&Arc<Model>| match &named[..] {
+            [] => !model.is_built_in,
+            named => named.iter().any(|it| it.model().name == model.name),
+        };
+        match &Vec::from_iter(catalog.models().filter(is_wanted))[..] {
+            [] => Emulation::the_five(catalog),
+            wanted => wanted.iter().map(|model| Emulation::named(&model.name, catalog)).collect(),
+        }
+    }
+
+    fn rounds(&self, catalog: &Catalog) -> Result<Vec<Round>, Flaw> {
         let is_wanted =
             |fault: &Fault| self.fault.is_empty() || self.fault.iter().any(|glob| glob.is_match(fault.to_string()));
         let mut rounds = Vec::new();
-        for kind in Kind::ALL.into_iter().filter(|kind| kinds.is_empty() || kinds.contains(kind)) {
+        for emulation in self.emulations(catalog)? {
             for (link, rig) in
                 [(LinkKind::Serial, Rig::Full), (LinkKind::I2c, Rig::Full), (LinkKind::Serial, Rig::Bare)]
             {
                 let is_chosen = self.wiring.is_none_or(|it| it == link) && self.rig.is_none_or(|it| it == rig);
-                if is_chosen && (link == LinkKind::Serial || kind.has_i2c()) {
-                    let build = if rig == Rig::Bare { Build::new(kind, link).bare() } else { Build::new(kind, link) };
+                if is_chosen && emulation.has(link) {
+                    let build = emulation.build(link, self.firmware, Commands::AsInTheProfile);
+                    let build = if rig == Rig::Bare { build.bare() } else { build };
                     let faults = Vec::from_iter(catalogue(&build).into_iter().filter(is_wanted));
                     if !faults.is_empty() {
                         rounds.push(Round { build, rig, faults });
@@ -170,11 +191,11 @@ fn false_alarm(round: &Round, fate: Fate) -> Flaw {
 }
 
 pub fn main(args: &Args) -> Result<Exit, Failure> {
-    let catalog = Catalog::built_in();
-    let rounds = args.rounds()?;
+    let catalog = args.files.catalog()?;
+    let rounds = args.rounds(&catalog)?;
     if args.list {
         for round in rounds.iter().filter(|round| round.rig == args.rig.unwrap_or(Rig::Full)) {
-            let model = catalog.named(round.build.kind.name())?;
+            let model = &catalog.named(round.build.name())?.at(Firmware(round.build.firmware()));
             say(format!("{}: {}", round.title(), count(round.faults.len(), "fault")));
             for fault in &round.faults {
                 say(format!("  {:24} {}", fault.to_string(), describe(*fault, model)));

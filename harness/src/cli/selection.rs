@@ -2,7 +2,7 @@
 
 use super::{exit::Failure, target::TargetArgs};
 use crate::{
-    emulator::Kind,
+    emulator::Product,
     guard::{Permission, Permits},
     model::Catalog,
     run::Target,
@@ -78,7 +78,7 @@ impl SelectionArgs {
         let is_suite = |word: &str| {
             Path::new(word).exists() || word.contains(['/', '.']) || built_in_names().any(|name| name == word)
         };
-        if let Some(word) = target.sim.as_mut().filter(|word| Kind::named(word).is_err() && is_suite(word)) {
+        if let Some(word) = target.sim.as_mut().filter(|word| Product::named(word).is_err() && is_suite(word)) {
             self.cases.suites.push(std::mem::take(word).into());
         }
     }

@@ -2,8 +2,9 @@
 
 use super::exit::Failure;
 use crate::{
+    emulation::{Commands, Emulation},
     emulator::{
-        Assumptions, Build, Fault, Kind, catalogue,
+        Assumptions, Build, Fault, catalogue,
         front::{Noise, Simulation},
     },
     image::Image,
@@ -34,9 +35,12 @@ impl ModelFiles {
 #[derive(Args)]
 #[command(next_help_heading = "Emulator")]
 pub struct Variant {
-    /// The firmware revision that it reports, such as 0x57 or 5.7.
+    /// The firmware revision that it is, such as 0x57 or 5.7 [default: the profile's newest, or else the usual one].
     #[arg(long)]
     firmware: Option<Firmware>,
+    /// Learn no commands from --model-file, like a firmware that has yet to be changed.
+    #[arg(long)]
+    unchanged: bool,
     /// Plant a fault, such as extra-byte:47. May be repeated. `orbitest emulate --help` lists them.
     #[arg(long, value_name = "NAME")]
     fault: Vec<Fault>,
@@ -59,13 +63,20 @@ enum NoiseLevel {
 }
 
 impl Variant {
-    pub fn build(&self, kind: Kind, wiring: LinkKind) -> Result<Build, Flaw> {
-        if wiring == LinkKind::I2c && !kind.has_i2c() {
-            return Err(Flaw::new(format!("the {} has no I²C port", kind.name()), "leave out --wiring"));
+    pub fn build(&self, emulation: &Emulation, wiring: LinkKind) -> Result<Build, Flaw> {
+        if !emulation.has(wiring) {
+            return Err(Flaw::new(format!("the {} has no I²C port", emulation.model().name), "leave out --wiring"));
         }
-        let build = Build::new(kind, wiring).with_firmware(self.firmware.map(|firmware| firmware.0));
+        let commands = if self.unchanged { Commands::AsInTheManual } else { Commands::AsInTheProfile };
+        let build = emulation.build(wiring, self.firmware, commands);
         let build = build.assuming(Assumptions::parse(&self.assume)?).with_faults(&self.fault);
         Ok(if self.bare { build.bare() } else { build })
+    }
+
+    pub fn note_caveat(emulation: &Emulation, build: &Build) {
+        if let Some(caveat) = emulation.caveat(Firmware(build.firmware())) {
+            complain("note", caveat);
+        }
     }
 
     /// A mistyped opcode would look like a fault that the suites miss.
@@ -81,13 +92,16 @@ impl Variant {
 
     fn alterations(&self) -> Option<String> {
         let faults = self.fault.iter().map(|fault| format!(" --fault {fault}"));
-        let options = String::from_iter(faults.chain(self.assume.iter().map(|pair| format!(" --assume {pair}"))));
+        let mut options = String::from_iter(faults.chain(self.assume.iter().map(|pair| format!(" --assume {pair}"))));
+        if self.unchanged {
+            options += " --unchanged";
+        }
         (!options.is_empty()).then(|| format!("the emulator was given{options}"))
     }
 
     /// An image takes the wiring too, so that does not count.
     fn is_given(&self) -> bool {
-        self.firmware.is_some() || !self.fault.is_empty() || !self.assume.is_empty() || self.bare
+        self.firmware.is_some() || !self.fault.is_empty() || !self.assume.is_empty() || self.bare || self.unchanged
     }
 }
 
@@ -167,10 +181,10 @@ impl TargetArgs {
     pub fn targets(&self, catalog: &Catalog) -> Result<Vec<Target>, Failure> {
         let model = self.model.as_ref().map(|name| catalog.named(name).cloned()).transpose()?;
         if let Some(name) = &self.sim {
-            return Ok(self.emulated(name, model)?);
+            return Ok(self.emulated(name, model, catalog)?);
         }
         if self.variant.is_given() || self.variant.wiring.is_some() && self.image.is_none() {
-            let cause = "--firmware, --fault, --assume, --wiring and --bare describe the emulator";
+            let cause = "--firmware, --fault, --assume, --wiring, --unchanged and --bare describe the emulator";
             let fix = "use them with --sim, or with `orbitest emulate`; only --wiring goes with --image too";
             return Err(Flaw::new(cause, fix).into());
         }
@@ -229,9 +243,16 @@ impl TargetArgs {
         }
     }
 
-    fn emulated(&self, name: &str, model: Option<Arc<Model>>) -> Result<Vec<Target>, Flaw> {
-        let named =
-            Some(name).filter(|name| !name.is_empty()).or(self.model.as_deref()).map(Kind::named).transpose()?;
+    fn emulated(&self, name: &str, model: Option<Arc<Model>>, catalog: &Catalog) -> Result<Vec<Target>, Flaw> {
+        let named = Some(name).filter(|name| !name.is_empty()).or(self.model.as_deref());
+        let emulations = match named {
+            Some(name) => vec![Emulation::named(name, catalog)?],
+            None => Emulation::the_five(catalog)?,
+        };
+        let is_emulated = |model: &Model| emulations.iter().any(|it| it.model().name == model.name);
+        for model in catalog.models().filter(|model| named.is_none() && !model.is_built_in && !is_emulated(model)) {
+            complain("note", format!("--sim alone leaves out the {0}; give --sim {0} to emulate it", model.name));
+        }
         let noise = match self.noise {
             None => Noise::default(),
             Some(NoiseLevel::Realistic) => Noise::realistic(self.seed.unwrap_or(0)),
@@ -239,19 +260,25 @@ impl TargetArgs {
             Some(NoiseLevel::Heavy) => Noise::heavy(self.seed.unwrap_or(0)),
         };
         let mut builds = Vec::new();
-        for kind in named.map_or(Kind::ALL.into(), |kind| vec![kind]) {
+        for emulation in &emulations {
+            let first = builds.len();
             for link in [LinkKind::Serial, LinkKind::I2c] {
-                let exists = link == LinkKind::Serial || kind.has_i2c();
+                let exists = emulation.has(link);
                 if self.variant.wiring.map_or(exists, |wiring| wiring == link && (exists || named.is_some())) {
-                    builds.push(self.variant.build(kind, link)?);
+                    builds.push(self.variant.build(emulation, link)?);
                 }
+            }
+            if let Some(build) = builds.get(first) {
+                Variant::note_caveat(emulation, build);
             }
         }
         self.variant.note_idle_faults(&builds);
         let target = |build: Build| {
+            // Knowing a user's model, the runner keeps to its commands from the first byte on.
+            let own = catalog.named(build.name()).ok().filter(|model| !model.is_built_in).cloned();
             Target::emulated(
                 (if self.variant.bare { Simulation::bare(build) } else { Simulation::full(build) }).with_noise(noise),
-                model.clone(),
+                model.clone().or(own),
                 self.variant.alterations(),
             )
         };

@@ -2,6 +2,7 @@
 
 use super::{
     Kind,
+    amendments::Answer,
     firmware::{Board, Firmware, FlowControl},
     graphics,
     keypad::Repeat,
@@ -42,7 +43,7 @@ impl<'a> Execution<'a> {
     }
 
     /// Gives the reply and the time taken. `args` has the length that `opcodes::decode` gave.
-    pub fn run(mut self, op: Op, args: &[u8]) -> (Vec<u8>, Duration) {
+    pub fn run(mut self, op: Op, args: &[u8], answer: Answer) -> (Vec<u8>, Duration) {
         if self.is_refused(op) {
             return (Vec::new(), Duration::ZERO);
         }
@@ -50,7 +51,7 @@ impl<'a> Execution<'a> {
         self.change_setting(op, args);
         self.change_port(op, args);
         self.save(op, args);
-        (self.reply(op, args), self.took)
+        (answer.shape(self.reply(op, args)), self.took)
     }
 
     fn is_refused(&mut self, op: Op) -> bool {
@@ -227,7 +228,7 @@ impl<'a> Execution<'a> {
     fn reply(&mut self, op: Op, args: &[u8]) -> Vec<u8> {
         let Board { build, memory, sensors } = &mut self.board;
         match (op, args) {
-            (Op::Type, _) => vec![build.assume.type_byte.unwrap_or(build.kind.type_byte())],
+            (Op::Type, _) => vec![build.type_byte()],
             (Op::Version, _) => vec![build.firmware],
             (Op::ReadData, _) => memory.customer_data.into(),
             (Op::WriteSerialNumber | Op::ReadSerialNumber, _) => memory.serial_number.unwrap_or([0xFF; 2]).into(),

@@ -7,7 +7,7 @@ use super::{
     keypad::{KeyEvent, Keypad, Repeat},
     memory::{Memory, Settings},
     one_wire,
-    opcodes::decode,
+    opcodes::{ROUTE, decode},
     screen::Screen,
 };
 use crate::units::{LinkKind, ms};
@@ -160,7 +160,7 @@ impl Firmware {
 
     fn send(&mut self, bytes: &[u8], build: &Build) {
         // A model without FE A0 answers on the port that its jumpers select.
-        let to_serial = if build.kind.is_later_family() {
+        let to_serial = if build.kind.is_later_family() && !build.amendments.removes(ROUTE) {
             self.settings.replies_to_serial
         } else {
             build.wiring == LinkKind::Serial

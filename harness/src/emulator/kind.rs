@@ -1,7 +1,5 @@
 //! The five modules, and the facts that tell them apart.
 
-use crate::source::Flaw;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Lk204,
@@ -22,11 +20,6 @@ pub struct LockBits {
 
 impl Kind {
     pub const ALL: [Self; 5] = [Self::Lk204, Self::Vk204, Self::Pk202, Self::Lcd0821, Self::Usb];
-
-    pub fn named(name: &str) -> Result<Self, Flaw> {
-        let found = Self::ALL.into_iter().find(|kind| kind.name().eq_ignore_ascii_case(name.trim()));
-        found.ok_or_else(|| Flaw::unknown("emulated model", name, Self::ALL.map(Self::name)))
-    }
 
     pub fn name(self) -> &'static str {
         match self {

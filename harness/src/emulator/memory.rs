@@ -85,7 +85,7 @@ impl Memory {
         let (columns, rows) = build.kind.size();
         let greeting = match build.kind {
             Kind::Lcd0821 => "Matrix  Orbital ".to_owned(),
-            kind => format!("{:columns$}{:60}", "Matrix Orbital", kind.name()),
+            _ => format!("{:columns$}{:60}", "Matrix Orbital", build.product.name()),
         };
         let [horizontal, vertical, medium, large] =
             [GlyphSet::HorizontalBars, GlyphSet::WideBars, GlyphSet::MediumDigits, GlyphSet::LargeDigits]

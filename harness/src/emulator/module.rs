@@ -1,7 +1,8 @@
 //! A whole module, seen from its connectors. Every call gives the time, which never runs backwards.
 
 use super::{
-    Assumptions, Fault, Kind,
+    Assumptions, Fault, Kind, Product,
+    amendments::Amendments,
     fault::Faults,
     figures::Figures,
     firmware::{Board, BootMode, Firmware},
@@ -14,7 +15,7 @@ use super::{
     uart::Line,
 };
 use crate::units::LinkKind;
-use std::{collections::BTreeSet, time::Duration};
+use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
 const HOST_SAMPLE_POINT: f64 = 0.5;
 /// A host that does not read loses bytes beyond this many, as its driver would.
@@ -24,6 +25,8 @@ const HOST_BACKLOG: usize = 4096;
 #[derive(Clone, Debug)]
 pub struct Build {
     pub kind: Kind,
+    pub(super) product: Product,
+    pub(super) amendments: Arc<Amendments>,
     pub(super) firmware: u8,
     /// The port that its jumpers select.
     pub wiring: LinkKind,
@@ -37,9 +40,13 @@ pub struct Build {
 
 impl Build {
     /// With every option and accessory. Over I²C there is one sensor, as only one address fits a reply.
-    pub fn new(kind: Kind, wiring: LinkKind) -> Self {
+    pub fn new(product: impl Into<Product>, wiring: LinkKind) -> Self {
+        let product = product.into();
+        let kind = product.kind;
         Self {
             kind,
+            product,
+            amendments: Arc::default(),
             firmware: kind.usual_firmware(),
             wiring,
             one_wire_fitted: kind.has_one_wire(),
@@ -59,6 +66,24 @@ impl Build {
 
     pub fn with_firmware(self, firmware: Option<u8>) -> Self {
         Self { firmware: firmware.unwrap_or(self.firmware), ..self }
+    }
+
+    pub fn amended(self, amendments: Amendments) -> Self {
+        Self { amendments: Arc::new(amendments), ..self }
+    }
+
+    /// That of the model that it stands for.
+    pub fn name(&self) -> &str {
+        self.amendments.name.as_deref().unwrap_or(self.product.name())
+    }
+
+    /// The revision that it reports.
+    pub fn firmware(&self) -> u8 {
+        self.firmware
+    }
+
+    pub(super) fn type_byte(&self) -> u8 {
+        self.assume.type_byte.or(self.amendments.type_byte).unwrap_or(self.product.type_byte())
     }
 
     pub fn assuming(self, assume: Assumptions) -> Self {

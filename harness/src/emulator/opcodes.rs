@@ -2,6 +2,8 @@
 
 use super::{Build, Kind};
 
+pub const ROUTE: u8 = 0xA0;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Op {
     Address,
@@ -46,16 +48,26 @@ pub enum Op {
     KeyCodes,
     LightOn,
     LightOff,
-    Brightness { save: bool },
-    Contrast { save: bool },
+    Brightness {
+        save: bool,
+    },
+    Contrast {
+        save: bool,
+    },
     Remember,
-    Lock { save: bool },
+    Lock {
+        save: bool,
+    },
     WriteData,
     ReadData,
     WriteSerialNumber,
     ReadSerialNumber,
     Version,
     Type,
+    /// It does nothing that the manual knows of.
+    Inert,
+    /// An index into the build's amendments.
+    Amended(usize),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,6 +81,11 @@ pub enum GlyphSet {
 
 /// The command for an opcode, and its count of argument bytes as far as those received so far tell.
 pub fn decode(build: &Build, opcode: u8, args: &[u8]) -> Option<(Op, usize)> {
+    build.amendments.decode(build, opcode, args)
+}
+
+/// As `decode`, with no amendments.
+pub fn in_the_manual(build: &Build, opcode: u8, args: &[u8]) -> Option<(Op, usize)> {
     use GlyphSet::*;
     use Kind::*;
     use Op::*;
@@ -81,7 +98,7 @@ pub fn decode(build: &Build, opcode: u8, args: &[u8]) -> Option<(Op, usize)> {
         (0xA0 | 0xA4 | 0xCA | 0xCB, _) if build.assume.earlier_command_set => return None,
         (0x23, Lk204 | Vk204) => (LargeDigit, 2),
         (0x26, _) if keypad => (PollKey, 0),
-        (0x33, _) if kind.has_i2c() => (Address, 1),
+        (0x33, _) if build.product.has_i2c() => (Address, 1),
         (0x34, Usb) => (WriteSerialNumber, 2),
         (0x34, _) if later => (WriteData, 16),
         (0x35, Usb) => (ReadSerialNumber, 0),
@@ -133,7 +150,7 @@ pub fn decode(build: &Build, opcode: u8, args: &[u8]) -> Option<(Op, usize)> {
         (0x93, _) => (Remember, 1),
         (0x98, _) if kind != Vk204 => (Brightness { save: true }, 1),
         (0x99, _) if kind != Vk204 => (Brightness { save: false }, 1),
-        (0xA0, _) if later => (Route, 1),
+        (ROUTE, _) if later && build.product.has_i2c() => (Route, 1),
         (0xA4, _) if kind != Usb => (BaudDivisor, 2),
         (0xC0, Usb) => (FanPwm, 2),
         (0xC0, _) => (LoadBank, 1),

@@ -14,7 +14,7 @@ use super::{
     trial::{Outcome, Trial},
     verdicts::Verdicts,
 };
-use crate::{print::printable, record::Verdict};
+use crate::{print::printable, record::Verdict, units::Firmware};
 use std::time::Duration;
 
 /// The search keeps this share of the write budget for shrinking.
@@ -222,7 +222,11 @@ impl<'a> Search<'a> {
         let dut = self.abilities.dut();
         let module = format!("{} over {}", dut.model.name, dut.equipment.link.key());
         let mut comment = vec![
-            format!("Found with --seed {} on firmware {}.", self.request.seed, dut.firmware),
+            format!(
+                "Found with --seed {} on firmware {}.",
+                self.request.seed,
+                Firmware::or_unknown(dut.known_firmware())
+            ),
             format!("It failed with: {}", printable(reason.lines().next().unwrap_or_default())),
         ];
         comment.extend(certainty.caveat().map(|caveat| format!("Note that {caveat}.")));

@@ -15,7 +15,7 @@ fn the_emulators_goldens_are_current() {
         // Some cases need a rig that lacks something.
         let ran = [full.run(&BUILT_IN), Trial::bare(build).run(&BUILT_IN)];
         let firmware =
-            crate::runner::identify(full.connection.wire(), &crate::testing::CATALOG, None).unwrap().firmware;
+            crate::runner::identify(full.connection.wire(), &crate::testing::CATALOG, None).unwrap().firmware.unwrap();
         let mut settings = insta::Settings::clone_current();
         settings.set_snapshot_path(
             Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("golden/emulator/{model}/{firmware}/{link}")),

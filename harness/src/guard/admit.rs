@@ -60,6 +60,9 @@ impl Guard {
             match stream.push(&self.model, *byte) {
                 Parsed::Complete(command, args) => commands.push((command, args, Sent::Whole)),
                 Parsed::Unknown(code) => {
+                    if let Some(why) = self.model.why_not_in_this_revision(|it| it.code.starts_with(&code)) {
+                        return Err(Denial::Firmware(why));
+                    }
                     let cause = format!("{} has no command FE {}", self.model.name, hex::format(&code));
                     return Err(Denial::Unknown(Flaw::new(
                         cause,
@@ -101,6 +104,11 @@ impl Guard {
         // The manuals are unsure how long some texts are, and an FE beyond the true end would start a command unseen.
         if command.args.iter().any(Argument::is_text) && args.contains(&PREFIX) {
             return Err(Denial::Forbidden(format!("the text of {name} holds the byte FE")));
+        }
+        if command.role == Some(Role::WriteData) && !self.model.reads_back_all_of(command) {
+            return Err(Denial::Forbidden(format!(
+                "{name} could not be undone, since the data is read at another length"
+            )));
         }
         let mut needs = Vec::new();
         if self.writes_memory(command) {

@@ -122,6 +122,10 @@ impl Guard {
         self.stream.is_idle()
     }
 
+    pub fn is_amid_arguments(&self) -> bool {
+        matches!(self.stream, Stream::Arguments(..))
+    }
+
     /// Whether the next byte, whatever it is, could be stored or start a command that stores.
     pub fn is_mid_store(&self) -> bool {
         match &self.stream {

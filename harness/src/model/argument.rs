@@ -24,8 +24,8 @@ pub enum Fill {
     Nearest(u8),
 }
 
-#[derive(Clone, Copy, Debug)]
-enum Length {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Length {
     Fixed(usize),
     /// Enough bytes for the count of bits at this offset in the arguments.
     BitsAt(usize),
@@ -42,6 +42,8 @@ pub struct Argument {
     default: Option<u16>,
     /// Sent when a step leaves the argument out.
     pub implied: Option<Vec<u8>>,
+    /// An earlier form of its command did not have it.
+    pub(super) is_added: bool,
 }
 
 impl Argument {
@@ -77,6 +79,7 @@ impl Argument {
             range,
             default: file.default,
             implied: file.implied.as_ref().map(|bytes| bytes.bytes(values)).transpose()?,
+            is_added: false,
         })
     }
 
@@ -86,6 +89,28 @@ impl Argument {
             Length::Fixed(length) => length,
             Length::BitsAt(offset) => earlier.get(offset).map_or(0, |bits| usize::from(*bits).div_ceil(8)),
         }
+    }
+
+    pub fn extent(&self) -> Length {
+        self.length
+    }
+
+    /// Whether both take the same bytes, whatever their names.
+    pub fn takes_the_same(&self, other: &Self) -> bool {
+        self.kind == other.kind
+            && self.length == other.length
+            && self.range == other.range
+            && self.choices == other.choices
+    }
+
+    pub fn default(&self) -> Option<u16> {
+        self.default
+    }
+
+    /// What is sent if a step leaves it out. Steps that are older than the argument get its default.
+    pub(super) fn if_left_out(&self, earlier: &[u8]) -> Option<Vec<u8>> {
+        let implied = self.implied.clone().filter(|implied| implied.len() == self.length(earlier));
+        implied.or_else(|| (self.is_added && self.default.is_some()).then(|| self.fill(Fill::Default, earlier)))
     }
 
     pub fn is_text(&self) -> bool {

@@ -1,13 +1,18 @@
 //! The models that a run knows: those built in, and any loaded from files.
 
 use super::{
-    Model,
+    Command, Model,
     capabilities::Capabilities,
-    file::{ModelFile, SharedFile},
-    resolve::Merged,
+    file::{Layer, ModelFile, SharedFile},
+    resolve::{Merged, Origin},
+    revisions::FIRST,
 };
-use crate::source::{Flaw, Problem, Source};
+use crate::{
+    source::{Flaw, Problem, Source},
+    units::Firmware,
+};
 use std::{
+    collections::BTreeSet,
     path::PathBuf,
     sync::{Arc, LazyLock},
 };
@@ -38,9 +43,23 @@ pub fn product_name(type_byte: u8) -> Option<&'static str> {
 
 #[derive(Clone, Debug)]
 struct Profile {
+    /// In its newest form.
     model: Arc<Model>,
-    /// What a profile that extends this one starts from.
+    /// Each with the first firmware that has it, oldest first. A profile that extends this one starts from them.
+    forms: Vec<(Firmware, Form)>,
+}
+
+#[derive(Clone, Debug)]
+struct Form {
+    model: Arc<Model>,
     merged: Arc<Merged>,
+}
+
+impl Profile {
+    fn form_at(&self, firmware: Firmware) -> &Form {
+        let (_, form) = self.forms.iter().rfind(|(first, _)| *first <= firmware).unwrap_or(&self.forms[0]);
+        form
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -59,6 +78,10 @@ impl Catalog {
             embedded!("PK202-25.toml"),
             embedded!("LCD0821.toml"),
             embedded!("LK204-24-USB.toml"),
+            embedded!("LK204-25-USB.toml"),
+            embedded!("VK204-25-USB.toml"),
+            embedded!("LK204-25-422.toml"),
+            embedded!("VK204-25-422.toml"),
         ] {
             catalog.add(&source).unwrap_or_else(|problem| panic!("a built-in model is invalid: {problem}"));
         }
@@ -95,19 +118,48 @@ impl Catalog {
             Some(name) => Some(&self.profiles[self.position(name).map_err(|flaw| flaw.at(name.span()))?]),
             None => None,
         };
-        let base = extended.map(|profile| Merged::clone(&profile.merged)).unwrap_or_default();
-        let capabilities = self.inherited_capabilities(file, extended).clone();
-        let merged = base.with_capabilities(capabilities).extend(file, &COMMANDS, &CLAIMS)?;
-        let model = Model { based_on: self.built_in_behind(file, extended), ..merged.resolve(file, &CLAIMS)? };
-        Ok(Profile { model: Arc::new(model), merged: Arc::new(merged) })
+        check_revisions(file)?;
+        let origin = Origin { is_built_in: self.built_in.is_empty(), based_on: self.built_in_behind(file, extended) };
+        let lay = |base: Merged, layer: &Layer<'_>, parent: Option<&Form>| {
+            let merged = base.extend(layer, &COMMANDS, &CLAIMS)?;
+            let model = merged.resolve(file, layer, parent.map(|form| &form.model), &origin, &CLAIMS)?;
+            Ok::<_, Flaw>(Form { model: Arc::new(model), merged: Arc::new(merged) })
+        };
+        let inherited = BTreeSet::from_iter(extended.iter().flat_map(|it| it.model.revisions()).chain([FIRST]));
+        let own = BTreeSet::from_iter(file.revisions.iter().map(|revision| revision.firmware.value));
+        let mut forms: Vec<(Firmware, Form)> = Vec::new();
+        for firmware in inherited.union(&own).copied() {
+            // Where the extended profile changes, the whole of this one is laid over its new form.
+            let (mut form, due) = match forms.last().filter(|_| !inherited.contains(&firmware)) {
+                Some((_, previous)) => (previous.clone(), firmware..=firmware),
+                None => {
+                    let parent = extended.map(|profile| profile.form_at(firmware));
+                    let base = parent.map(|form| Merged::clone(&form.merged)).unwrap_or_default();
+                    let base = base.with_capabilities(self.inherited_capabilities(file, parent).clone());
+                    let layer = less_what_is_gone(file.top_layer(), &base, extended);
+                    (lay(base, &layer, parent)?, FIRST..=firmware)
+                }
+            };
+            for revision in file.revisions.iter().filter(|revision| due.contains(&revision.firmware.value)) {
+                form = lay(Merged::clone(&form.merged), &revision.layer(), Some(&form))?;
+            }
+            forms.push((firmware, form));
+        }
+        if forms.len() > 1 && !forms.iter().all(|(_, form)| form.model.tells_its_firmware()) {
+            let place = file.revisions.first().map_or(file.name.span(), |revision| revision.firmware.span());
+            let fix = "keep read-version in every revision, or write a profile for each firmware";
+            return Err(Flaw::new("without read-version, no revision can be told from another", fix).at(place));
+        }
+        let model = Model::with_forms(forms.iter().map(|(first, form)| (*first, form.model.clone())).collect());
+        Ok(Profile { model, forms })
     }
 
     /// Format 1 promises that a profile with no `[capabilities]` gets the cases that go with its name, whatever it
     /// extends. So only one with that table takes them from the profile that it extends.
-    fn inherited_capabilities<'a>(&'a self, file: &ModelFile, extended: Option<&'a Profile>) -> &'a Capabilities {
+    fn inherited_capabilities<'a>(&'a self, file: &ModelFile, extended: Option<&'a Form>) -> &'a Capabilities {
         let extended = extended.filter(|_| file.capabilities.is_some());
-        match extended.or_else(|| self.built_in_named(&file.name)) {
-            Some(profile) => profile.merged.capabilities(),
+        match extended.or_else(|| self.built_in_named(&file.name).map(|profile| profile.form_at(FIRST))) {
+            Some(form) => form.merged.capabilities(),
             None => &DEFAULT_CAPABILITIES,
         }
     }
@@ -139,10 +191,65 @@ impl Catalog {
         self.models().rfind(|model| model.type_byte == type_byte)
     }
 
-    /// The names of all commands and claims, in any model.
-    pub fn checkable(&self) -> impl Iterator<Item = &str> {
-        let commands = self.models().flat_map(|model| model.commands.keys());
-        let claims = self.models().flat_map(|model| &model.claims).map(|claim| &claim.name);
-        commands.chain(claims).chain(CLAIMS.claims.keys()).map(String::as_str)
+    /// The built-in model that is most like this one: itself, the one behind it, or else the one with most in common.
+    pub fn nearest_built_in(&self, model: &Arc<Model>) -> Arc<Model> {
+        let likeness = |other: &&Arc<Model>| {
+            let is_shared = |own: &&Arc<Command>| other.commands.get(&own.name).is_some_and(|it| it.code == own.code);
+            let has_its_links = model.links().iter().all(|link| other.links().contains(link));
+            let has_its_size = other.columns == model.columns && other.rows == model.rows;
+            (has_its_links, has_its_size, model.commands.values().filter(is_shared).count())
+        };
+        match &model.based_on {
+            Some(base) => base.clone(),
+            None if model.is_built_in => model.clone(),
+            // Of equals, `max_by_key` gives the last.
+            None => self.built_in.iter().rev().map(|it| &it.model).max_by_key(likeness).unwrap_or(model).clone(),
+        }
     }
+
+    /// Every command, in any revision of any model.
+    pub fn commands(&self) -> impl Iterator<Item = &Arc<Command>> {
+        self.models().flat_map(|model| model.bare_forms()).flat_map(|form| form.commands.values())
+    }
+
+    /// The names of all commands and claims, in any revision of any model.
+    pub fn checkable(&self) -> impl Iterator<Item = &str> {
+        let commands = self.commands().map(|command| &command.name);
+        let claims = self.models().flat_map(|model| model.bare_forms()).flat_map(|form| &form.claims);
+        commands.chain(claims.map(|claim| &claim.name)).chain(CLAIMS.claims.keys()).map(String::as_str)
+    }
+}
+
+/// `without` and `only` may name what only some revisions of the extended profile have.
+fn less_what_is_gone<'a>(mut layer: Layer<'a>, base: &Merged, extended: Option<&Profile>) -> Layer<'a> {
+    let is_in_any_form = |name: &str| extended.is_some_and(|it| it.forms.iter().any(|(_, form)| form.merged.has(name)));
+    layer.without.retain(|name| base.has(name) || !is_in_any_form(name));
+    if let Some(only) = &mut layer.only {
+        only.retain(|name| base.has(name) || !is_in_any_form(name));
+    }
+    layer
+}
+
+fn check_revisions(file: &ModelFile) -> Result<(), Flaw> {
+    let mut previous = FIRST;
+    for revision in &file.revisions {
+        let firmware = revision.firmware.value;
+        let layer = revision.layer();
+        let changes = layer.without.len() + layer.commands.len() + layer.values.len() + layer.claims.len();
+        let flaw = if firmware == FIRST {
+            Flaw::new("no firmware comes before 0.0", "move these changes to the top of the profile")
+        } else if firmware == previous {
+            Flaw::new(format!("firmware {firmware} has two revisions"), "join them in one [[revision]]")
+        } else if firmware < previous {
+            Flaw::new(format!("revision {firmware} comes after {previous}"), "list the revisions from oldest to newest")
+        } else if changes == 0 && layer.capabilities.is_none() {
+            let fix = "put its commands under [revision.commands]; those under [commands] are in every revision";
+            Flaw::new(format!("revision {firmware} changes nothing"), fix)
+        } else {
+            previous = firmware;
+            continue;
+        };
+        return Err(flaw.at(layer.place));
+    }
+    Ok(())
 }

@@ -1,13 +1,13 @@
 //! One command of a model, and its bytes.
 
-use super::{Argument, Fill, Part};
+use super::{Argument, Fill, Part, inheritance::Rewording};
 use crate::{
     expr::{Datum, Names, Value},
     source::{At, Flaw},
     units::{Firmware, LinkKind},
 };
 use serde::Deserialize;
-use std::{collections::BTreeMap, time::Duration};
+use std::{collections::BTreeMap, ops::Range, sync::Arc, time::Duration};
 
 /// Starts every command.
 pub const PREFIX: u8 = 0xFE;
@@ -82,6 +82,8 @@ pub struct Command {
     /// What it changes, in a user's words.
     pub setting: String,
     pub(super) undo: Option<Datum>,
+    /// What has changed since `undo` was written, in order.
+    pub(super) rewordings: Vec<Arc<Rewording>>,
     /// How long to leave the module alone after the command has stored something.
     pub busy: Duration,
     /// The pause between argument bytes.
@@ -122,6 +124,35 @@ impl Command {
 
     pub fn exists_in(&self, firmware: Firmware) -> bool {
         self.firmware.is_none_or(|first| firmware >= first)
+    }
+
+    pub fn takes_the_same_arguments(&self, other: &Self) -> bool {
+        let is_alike = |(index, argument): (usize, &Argument)| {
+            self.counterpart(index, other) == Some(index) && argument.takes_the_same(&other.args[index])
+        };
+        self.args.len() == other.args.len() && self.args.iter().enumerate().all(is_alike)
+    }
+
+    pub fn is_sent_like(&self, other: &Self) -> bool {
+        self.code == other.code && self.takes_the_same_arguments(other)
+    }
+
+    /// The argument of another form that this one stands for: that of its name, or else one that it has renamed.
+    pub fn counterpart(&self, index: usize, other: &Self) -> Option<usize> {
+        let named = |command: &Self, name: &str| command.args.iter().position(|argument| argument.name == name);
+        let is_renamed = other.args.get(index).is_some_and(|argument| named(self, &argument.name).is_none());
+        named(other, &self.args[index].name).or(is_renamed.then_some(index))
+    }
+
+    /// Where one argument lies among these argument bytes.
+    pub fn place_of(&self, index: usize, bytes: &[u8]) -> Range<usize> {
+        let start = self.args[..index].iter().map(|argument| argument.length(bytes)).sum();
+        start..start + self.args[index].length(bytes)
+    }
+
+    /// Whether the profile allows the value of each argument.
+    pub fn allows(&self, bytes: &[u8]) -> bool {
+        self.decode(bytes).all(|(.., allowed)| allowed)
     }
 
     /// FE, the code, and these argument bytes.
@@ -171,10 +202,10 @@ impl Command {
         let mut bytes = Vec::new();
         for argument in &self.args {
             let name = &argument.name;
-            let encoded = match (given.get(name), fill, &argument.implied) {
+            let encoded = match (given.get(name), fill, argument.if_left_out(&bytes)) {
                 (Some(datum), ..) => argument.encode(datum, &bytes, names).map_err(|flaw| flaw.at(datum.span()))?,
                 (None, Some(fill), _) => argument.fill(fill, &bytes),
-                (None, None, Some(implied)) if implied.len() == argument.length(&bytes) => implied.clone(),
+                (None, None, Some(implied)) => implied,
                 _ => {
                     return Err(Flaw::new(
                         format!("{} needs `{name}`", self.name),
@@ -203,7 +234,8 @@ impl Command {
         // An undo that would need an undocumented value, such as output 254, fails because that argument is left out.
         let allowed = self.decode(bytes).filter(|(.., allowed)| *allowed);
         let arguments: Vec<_> = allowed.map(|(argument, value, _)| (argument.name.as_str(), value)).collect();
-        undo.bytes(&WithArguments(&arguments, values))
+        let as_written = undo.bytes(&WithArguments(&arguments, values))?;
+        self.rewordings.iter().try_fold(as_written, |bytes, rewording| rewording.apply(&bytes))
     }
 
     /// `set-cursor column=1 row=2`

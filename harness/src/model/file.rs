@@ -11,7 +11,7 @@ use serde::{
     Deserialize, Deserializer,
     de::{self, IgnoredAny, value::MapAccessDeserializer},
 };
-use std::{collections::BTreeMap, fmt};
+use std::{collections::BTreeMap, fmt, ops::Range};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
@@ -27,6 +27,8 @@ pub struct ModelFile {
     pub extends: Option<At<String>>,
     #[serde(default)]
     pub without: Vec<At<String>>,
+    /// The inherited commands to keep.
+    only: Option<Vec<At<String>>>,
     pub i2c: Option<At<I2cFile>>,
     #[serde(default)]
     pub values: BTreeMap<String, At<Datum>>,
@@ -37,16 +39,85 @@ pub struct ModelFile {
     /// The section of each claim that belongs to no command.
     #[serde(default)]
     pub claims: BTreeMap<String, At<String>>,
+    #[serde(default, rename = "revision")]
+    pub revisions: Vec<RevisionFile>,
+}
+
+/// What changes from one firmware revision on.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a [[revision]] table")]
+pub struct RevisionFile {
+    pub firmware: At<Firmware>,
+    #[serde(default)]
+    without: Vec<At<String>>,
+    #[serde(default)]
+    values: BTreeMap<String, At<Datum>>,
+    capabilities: Option<BTreeMap<String, At<Datum>>>,
+    #[serde(default)]
+    commands: IndexMap<String, At<Entry>>,
+    #[serde(default)]
+    claims: BTreeMap<String, At<String>>,
+}
+
+/// The top of a profile, or one of its revisions: what it changes in all that comes before it.
+pub struct Layer<'a> {
+    /// Where to point for a flaw in something that it inherits.
+    pub place: Range<usize>,
+    pub without: Vec<&'a At<String>>,
+    pub only: Option<Vec<&'a At<String>>>,
+    pub i2c: Option<&'a At<I2cFile>>,
+    pub values: &'a BTreeMap<String, At<Datum>>,
+    pub capabilities: Option<&'a BTreeMap<String, At<Datum>>>,
+    pub commands: &'a IndexMap<String, At<Entry>>,
+    pub claims: &'a BTreeMap<String, At<String>>,
+}
+
+impl RevisionFile {
+    pub fn layer(&self) -> Layer<'_> {
+        Layer {
+            place: self.firmware.span(),
+            without: self.without.iter().collect(),
+            only: None,
+            i2c: None,
+            values: &self.values,
+            capabilities: self.capabilities.as_ref(),
+            commands: &self.commands,
+            claims: &self.claims,
+        }
+    }
+}
+
+fn lower_the_case(without: &mut [At<String>], commands: &mut IndexMap<String, At<Entry>>) {
+    for name in without {
+        name.value.make_ascii_lowercase();
+    }
+    *commands = commands.drain(..).map(|(name, entry)| (name.to_ascii_lowercase(), entry)).collect();
 }
 
 impl ModelFile {
     /// Commands may be named in any letter case.
     pub fn in_lower_case(mut self) -> Self {
-        for name in &mut self.without {
+        lower_the_case(&mut self.without, &mut self.commands);
+        for name in self.only.iter_mut().flatten() {
             name.value.make_ascii_lowercase();
         }
-        self.commands = self.commands.into_iter().map(|(name, entry)| (name.to_ascii_lowercase(), entry)).collect();
+        for revision in &mut self.revisions {
+            lower_the_case(&mut revision.without, &mut revision.commands);
+        }
         self
+    }
+
+    pub fn top_layer(&self) -> Layer<'_> {
+        Layer {
+            place: self.name.span(),
+            without: self.without.iter().collect(),
+            only: self.only.as_ref().map(Vec::from_iter),
+            i2c: self.i2c.as_ref(),
+            values: &self.values,
+            capabilities: self.capabilities.as_ref(),
+            commands: &self.commands,
+            claims: &self.claims,
+        }
     }
 }
 

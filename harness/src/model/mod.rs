@@ -5,16 +5,20 @@ mod capabilities;
 mod catalog;
 mod command;
 mod commentary;
+mod difference;
 mod earlier;
 mod file;
+mod inheritance;
 mod part;
 mod resolve;
+mod revisions;
 mod stream;
 
-pub use argument::{Argument, Fill};
+pub use argument::{Argument, Fill, Length};
 pub use catalog::{Catalog, product_name};
 pub use command::{ActsOn, Command, MAX_REPLY, Nvm, PREFIX, Reply, Role};
 pub use commentary::Commentary;
+pub use difference::{Difference, Edit, Subject, differences};
 pub use earlier::EARLIER_SERIAL_NUMBER_BYTES;
 pub use part::Part;
 pub use resolve::KEEPS;
@@ -30,6 +34,8 @@ use std::{
     sync::Arc,
     time::Duration,
 };
+
+const READ_VERSION: &str = "read-version";
 
 #[derive(Clone, Debug)]
 pub struct Model {
@@ -50,6 +56,10 @@ pub struct Model {
     pub not_undoable: BTreeSet<String>,
     /// For a user's profile: the built-in one that it replaces or extends.
     pub based_on: Option<Arc<Model>>,
+    pub is_built_in: bool,
+    /// The names in `values` that follow from the rest of the profile.
+    derived_values: BTreeSet<String>,
+    revisions: revisions::Revisions,
 }
 
 /// The pauses that an I²C master leaves.
@@ -79,6 +89,8 @@ pub struct I2cRules {
 pub struct Claim {
     pub name: String,
     pub says: String,
+    /// The command that it is about, if any.
+    command: Option<String>,
     pub section: String,
     pub link: Option<LinkKind>,
     /// Why no case can check it.
@@ -97,6 +109,16 @@ impl Model {
         model
     }
 
+    /// Whether it has FE 36.
+    pub fn tells_its_firmware(&self) -> bool {
+        self.commands.contains_key(READ_VERSION)
+    }
+
+    /// Two queries that write nothing, whatever bytes of them are lost. Their answer is the module's signature.
+    pub fn signature_queries(&self) -> [u8; 4] {
+        [PREFIX, if self.tells_its_firmware() { 0x36 } else { 0x37 }, PREFIX, 0x37]
+    }
+
     pub fn with_role(&self, role: Role) -> Option<&Arc<Command>> {
         self.commands.values().find(|command| command.role == Some(role))
     }
@@ -111,10 +133,29 @@ impl Model {
             .collect()
     }
 
-    /// Whether every command among these bytes is one of this model's.
+    /// The commands that a user's profile adds to the built-in one, or whose bytes it changes.
+    fn own_commands(&self) -> Vec<String> {
+        let is_inherited = |command: &Command| {
+            let was = self.based_on.as_ref().and_then(|base| base.commands.get(&command.name));
+            self.is_built_in || was.is_some_and(|was| command.is_sent_like(was))
+        };
+        self.commands.values().filter(|command| !is_inherited(command)).map(|command| command.name.clone()).collect()
+    }
+
+    /// Whether every command among these bytes is one of this model's, and is whole.
     pub fn understands(&self, bytes: &[u8]) -> bool {
         let mut stream = Stream::Idle;
-        !bytes.iter().any(|byte| matches!(stream.push(self, *byte), Parsed::Unknown(_)))
+        !bytes.iter().any(|byte| matches!(stream.push(self, *byte), Parsed::Unknown(_))) && stream.is_idle()
+    }
+
+    /// Whether all that this command writes as customer data can be read first, and so be put back.
+    pub fn reads_back_all_of(&self, write: &Command) -> bool {
+        self.with_role(Role::ReadData).is_some_and(|read| read.reply == Some(Reply::Bytes(write.args_length(&[]))))
+    }
+
+    pub fn reply_fits_i2c(&self, command: &Command) -> bool {
+        let limit = self.i2c.as_ref().and_then(|rules| rules.reply_limit);
+        !matches!((command.reply, limit), (Some(Reply::Bytes(length)), Some(limit)) if length > limit)
     }
 
     pub fn delays(&self) -> Delays {

@@ -1,14 +1,20 @@
 //! Checks a written profile and joins it with the shared definitions.
 
 use super::{
-    Argument, Claim, Command, Delays, Fill, I2cRules, MAX_REPLY, Model, Nvm, PREFIX, Part, Reply, Role,
+    Argument, Claim, Command, Delays, Fill, I2cRules, MAX_REPLY, Model, Nvm, PREFIX, Part, READ_VERSION, Reply, Role,
     capabilities::Capabilities,
-    file::{CommandFile, I2cFile, ModelFile, SharedFile},
+    file::{CommandFile, I2cFile, Layer, ModelFile, SharedFile},
+    inheritance,
+    revisions::Revisions,
 };
 use crate::{
     expr::Value,
-    source::Flaw,
-    units::{LinkKind, hex, ms},
+    source::{At, Flaw},
+    units::{
+        LinkKind,
+        hex::{self, Hex},
+        ms,
+    },
 };
 use indexmap::IndexMap;
 use std::{
@@ -23,6 +29,12 @@ const BUSY_AT_LEAST: Duration = ms(20);
 
 /// Starts the name of the claim that a command is remembered.
 pub const KEEPS: &str = "keeps-";
+
+/// How a profile stands to the built-in ones.
+pub struct Origin {
+    pub is_built_in: bool,
+    pub based_on: Option<Arc<Model>>,
+}
 
 /// A profile with everything that it inherits. Another profile can extend it.
 #[derive(Clone, Debug, Default)]
@@ -43,20 +55,46 @@ impl Merged {
         Self { capabilities, ..self }
     }
 
-    pub fn extend(mut self, file: &ModelFile, commands: &SharedFile, claims: &SharedFile) -> Result<Self, Flaw> {
+    /// Whether `without` could take this away.
+    pub fn has(&self, name: &str) -> bool {
+        self.commands.contains_key(name) || self.claims.contains_key(name) || name == "i2c" && self.i2c.is_some()
+    }
+
+    fn not_inherited(&self, name: &At<String>) -> Flaw {
+        let with_code = name.parse::<Hex>().ok().and_then(|Hex(bytes)| {
+            let code = bytes.strip_prefix(&[PREFIX]).unwrap_or(&bytes);
+            self.commands.iter().find(|(_, command)| command.code.as_ref().is_some_and(|it| it.0 == code))
+        });
+        let flaw = match with_code {
+            _ if self.commands.is_empty() => {
+                Flaw::new("this profile inherits no commands", "name the model to start from: extends = \"LK204-25\"")
+            }
+            Some((command, _)) => Flaw::new("commands go by name here, not by code", format!("write \"{command}\"")),
+            None => Flaw::unknown("command", name, self.commands.keys().map(String::as_str)),
+        };
+        flaw.at(name.span())
+    }
+
+    pub fn extend(mut self, file: &Layer<'_>, commands: &SharedFile, claims: &SharedFile) -> Result<Self, Flaw> {
         for name in &file.without {
             let removed = self.commands.shift_remove(&name.value).is_some()
                 || self.claims.remove(&name.value).is_some()
                 || name.value == "i2c" && self.i2c.take().is_some();
             if !removed {
-                return Err(Flaw::unknown("command", name, self.commands.keys().map(String::as_str)).at(name.span()));
+                return Err(self.not_inherited(name));
             }
         }
-        if let Some(i2c) = &file.i2c {
+        if let Some(only) = &file.only {
+            if let Some(name) = only.iter().find(|name| !self.commands.contains_key(&name.value)) {
+                return Err(self.not_inherited(name));
+            }
+            self.commands.retain(|name, _| only.iter().any(|kept| kept.value == *name));
+        }
+        if let Some(i2c) = file.i2c {
             self.i2c = Some(i2c_rules(i2c).map_err(|flaw| flaw.at(i2c.span()))?);
         }
         let inherited = Vec::from_iter(self.values.keys().cloned());
-        for (name, datum) in &file.values {
+        for (name, datum) in file.values {
             let is_near = |known: &&String| {
                 strsim::osa_distance(&name.to_lowercase(), &known.to_lowercase()) <= usize::from(known.len() > 3)
             };
@@ -69,10 +107,10 @@ impl Merged {
             let value = datum.value(&self.values).map_err(|flaw| flaw.at(datum.span()))?;
             self.values.insert(name.clone(), value);
         }
-        if let Some(written) = &file.capabilities {
+        if let Some(written) = file.capabilities {
             self.capabilities.change(written)?;
         }
-        let mut entries = Vec::from_iter(&file.commands);
+        let mut entries = Vec::from_iter(file.commands);
         entries.sort_by_key(|(_, entry)| entry.span().start);
         for (name, entry) in entries {
             let base = self.commands.get(name).or(commands.commands.get(name)).cloned();
@@ -87,7 +125,7 @@ impl Merged {
             }
             self.commands.insert(name.clone(), entry.0.clone().over(base.unwrap_or_default()));
         }
-        for (name, section) in &file.claims {
+        for (name, section) in file.claims {
             if !claims.claims.contains_key(name) {
                 return Err(Flaw::unknown("claim", name, claims.claims.keys().map(String::as_str)).at(section.span()));
             }
@@ -96,7 +134,15 @@ impl Merged {
         Ok(self)
     }
 
-    pub fn resolve(&self, file: &ModelFile, claims: &SharedFile) -> Result<Model, Flaw> {
+    /// `layer` is the last that went into this, and `parent` is the model as it was before that layer.
+    pub fn resolve(
+        &self,
+        file: &ModelFile,
+        layer: &Layer<'_>,
+        parent: Option<&Arc<Model>>,
+        origin: &Origin,
+        claims: &SharedFile,
+    ) -> Result<Model, Flaw> {
         let name = &file.name;
         if name.is_empty() || !name.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c)) {
             return Err(Flaw::new("a model's name becomes a folder", "use letters, digits, - and _").at(name.span()));
@@ -120,19 +166,34 @@ impl Merged {
             commands: IndexMap::new(),
             claims: Vec::new(),
             not_undoable: BTreeSet::new(),
-            based_on: None,
+            derived_values: BTreeSet::new(),
+            based_on: origin.based_on.clone(),
+            is_built_in: origin.is_built_in,
+            revisions: Revisions::default(),
         };
+        let has_remember = self.commands.values().any(|command| command.role == Some(Role::Remember));
         for (name, written) in &self.commands {
-            let place = file.commands.get(name).map_or(file.name.span(), |entry| entry.span());
-            let command = command(name, written, &model).map_err(|flaw| flaw.at(place))?;
+            let place = layer.commands.get(name).map_or(layer.place.clone(), |entry| entry.span());
+            let mut command = command(name, written, &model).map_err(|flaw| flaw.at(place))?;
+            // With no Remember, nothing is saved under it.
+            let is_inherited = layer.commands.get(name).is_none_or(|entry| entry.0.nvm.is_none());
+            if command.nvm == Nvm::Remember && !has_remember && is_inherited {
+                command.nvm = Nvm::Never;
+            }
             model.commands.insert(name.clone(), Arc::new(command));
         }
-        require_the_runners_commands(&model).map_err(|flaw| flaw.at(name.span()))?;
+        if let Some(parent) = parent {
+            inheritance::carry_over(&mut model, parent, layer);
+        }
+        require_the_runners_commands(&model).map_err(|flaw| flaw.at(layer.place.clone()))?;
         let lacks_its_undo = |command: &&Arc<Command>| {
             let undo = command.undo(&command.complete(&[], Fill::Lowest), &model.values);
-            undo.is_ok_and(|undo| !model.understands(&undo))
+            !undo.is_ok_and(|undo| model.understands(&undo))
         };
         model.not_undoable = model.commands.values().filter(lacks_its_undo).map(|it| it.name.clone()).collect();
+        if let Some(write) = model.with_role(Role::WriteData).filter(|write| !model.reads_back_all_of(write)) {
+            model.not_undoable.insert(write.name.clone());
+        }
         derive_values(&mut model);
         model.claims = self.claims_of(&model, claims);
         Ok(model)
@@ -150,6 +211,7 @@ impl Merged {
             Some(Claim {
                 name: name.clone(),
                 says: claim.says.clone(),
+                command: claim.command.clone(),
                 section: section.or_else(|| of_i2c().map(|rules| rules.section.as_str()))?.to_owned(),
                 link: claim.link,
                 untestable: claim.untestable.clone(),
@@ -168,6 +230,7 @@ impl Merged {
                     _ => "",
                 }
             ),
+            command: Some(command.name.clone()),
             section: command.section.clone(),
             link: command.links.first().copied().filter(|_| command.links != model.links()),
             untestable: None,
@@ -221,6 +284,7 @@ fn command(name: &str, file: &CommandFile, model: &Model) -> Result<Command, Fla
         changes: file.changes.clone().unwrap_or_else(|| Part::ALL.into()),
         setting: file.setting.clone().unwrap_or_else(|| name.into()),
         undo: file.undo.clone(),
+        rewordings: Vec::new(),
         busy: Duration::ZERO,
         pace: file.pace.unwrap_or_default().0,
         interval: file.interval.unwrap_or_default().0,
@@ -255,27 +319,36 @@ fn check_role(command: &Command, length: usize) -> Result<(), Flaw> {
 }
 
 fn require_the_runners_commands(model: &Model) -> Result<(), Flaw> {
-    let lacking =
-        |what: &str, why: &str| Err(Flaw::new(format!("{} lacks {what}", model.name), format!("add it: {why}")));
-    for (code, name) in [(0x36, "read-version"), (0x37, "read-module-type")] {
-        if model.commands.get(name).is_none_or(|command| command.code != [code]) {
-            return lacking(&format!("{name} as FE {code:02X}"), "orbitest identifies a module with it");
-        }
+    let lacking = |what: &str, fix: &str| Err(Flaw::new(format!("{} lacks {what}", model.name), fix));
+    let code_of = |name: &str| model.commands.get(name).map(|command| &command.code[..]);
+    if code_of("read-module-type") != Some(&[0x37]) {
+        return lacking("read-module-type as FE 37", "keep it as it is: orbitest identifies a module with it");
+    }
+    if code_of(READ_VERSION).is_some_and(|code| code != [0x36]) {
+        return lacking(
+            "read-version as FE 36",
+            "keep its code, or leave it out and give the new command another name",
+        );
     }
     if model.with_role(Role::WriteData).is_some() && model.with_role(Role::ReadData).is_none() {
-        return lacking("read-customer-data", "what is written has to be put back");
+        return lacking(
+            "read-customer-data",
+            "keep it, or leave out write-customer-data too: what is written has to be put back",
+        );
     }
-    if model.with_role(Role::Remember).is_none() && model.commands.values().any(|command| command.needs_remember()) {
-        return lacking("remember", "other commands have nvm = \"remember\"");
+    let needs_remember = model.commands.values().find(|command| command.nvm == Nvm::Remember);
+    if let Some(command) = needs_remember.filter(|_| model.with_role(Role::Remember).is_none()) {
+        return lacking("remember", &format!("add it, or give {} another `nvm` than \"remember\"", command.name));
     }
     if model.with_role(Role::BaudDivisor).is_some() && model.crystals().is_empty() {
-        return lacking("`crystals` under [values]", "the rate of a divisor depends on it");
+        return lacking("`crystals` under [values]", "add `crystals = [16_000_000]`: a divisor's rate depends on it");
     }
     Ok(())
 }
 
 /// Adds the values that follow from the rest of the profile.
 fn derive_values(model: &mut Model) {
+    let own = model.own_commands();
     let named = |keep: fn(&Command) -> bool| {
         Value::list(model.commands.values().filter(|command| keep(command)).map(|command| command.name.as_str()))
     };
@@ -290,6 +363,7 @@ fn derive_values(model: &mut Model) {
         ("remembered-commands", named(Command::needs_remember)),
         ("perhaps-saved-commands", named(|command| command.nvm == Nvm::Perhaps)),
         ("commands-with-arguments", named(|command| !command.args.is_empty())),
+        ("own-commands", Value::list(own.iter().map(String::as_str))),
         ("queries", named(|command| command.reply.is_some())),
         ("output-commands", named(|command| command.acts_on == Some(super::ActsOn::Outputs))),
         ("baud-rates", Value::list(model.baud_table().iter().map(|(rate, _)| rate.get()))),
@@ -297,10 +371,12 @@ fn derive_values(model: &mut Model) {
         ("i2c-delays-documented", Value::Bool(rules.is_some_and(|rules| rules.delays.is_some()))),
         ("i2c-reply-limit", Value::Int(rules.and_then(|rules| rules.reply_limit).unwrap_or(0) as i64)),
     ];
-    model.values.extend(derived.map(|(name, value)| (name.to_owned(), value)));
+    let mut derived = BTreeMap::from(derived.map(|(name, value)| (name.to_owned(), value)));
     for part in Part::ALL {
         let changing = model.commands.values().filter(|command| command.changes.contains(&part));
         let names = Value::list(changing.map(|command| command.name.as_str()));
-        model.values.insert(format!("commands-changing-{}", part.name()), names);
+        derived.insert(format!("commands-changing-{}", part.name()), names);
     }
+    model.derived_values = derived.keys().cloned().collect();
+    model.values.extend(derived);
 }

@@ -70,7 +70,8 @@ pub struct Host<'a> {
 
 impl<'a> Host<'a> {
     pub fn new(catalog: &'a Catalog, simulation: Simulation) -> Result<Self, RigError> {
-        let sound = Target::emulated(simulation.clone(), None, None);
+        let model = catalog.named(simulation.name()).ok().cloned();
+        let sound = Target::emulated(simulation.clone(), model, None);
         let dut = sound.dut_on_paper(catalog, &Permits::everything())?;
         Ok(Self { catalog, simulation, dut })
     }

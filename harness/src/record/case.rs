@@ -57,6 +57,9 @@ pub struct CaseRecord {
     pub step: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub difference: Option<Difference>,
+    /// The firmware revision from which on the profile has it run, or has it skipped.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub revision: Option<Firmware>,
     /// For a waived case: the waiver's reason and place.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub waiver: Option<String>,

@@ -12,7 +12,7 @@ pub use case::{CaseRecord, Difference, GoldenRecord, GoldenStatus, Observation, 
 pub use control::{ConfigRecord, CutShort, Cutter, ShardRecord};
 pub use coverage::{Amount, Checked, CoverageRecord, Gain};
 pub use file::ResultFile;
-pub use module::{ImageRecord, ModuleRecord};
+pub use module::{DeclaredChange, ImageRecord, ModuleRecord};
 pub use skips::{does_not_apply, need_in_words, skip_cause};
 pub use transcript::{Event, Happening};
 

@@ -1,6 +1,7 @@
 //! The module that a run was on, and how it was attached.
 
 use crate::{
+    model::Difference,
     rig::Origin,
     units::{Baud, Firmware, I2cAddress, LinkKind},
 };
@@ -26,6 +27,17 @@ pub struct ModuleRecord {
     pub baud: Option<Baud>,
     pub address: Option<I2cAddress>,
     pub fixtures: Vec<String>,
+    /// What its profile says has changed, up to its own firmware revision, oldest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub declared_changes: Vec<DeclaredChange>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct DeclaredChange {
+    /// The first revision that has it.
+    pub firmware: Firmware,
+    #[serde(flatten)]
+    pub difference: Difference,
 }
 
 /// The firmware image that a run was on.

@@ -5,7 +5,7 @@ use super::{
     reach, text,
 };
 use crate::{
-    compare::{Comparison, Reply},
+    compare::{Comparison, Intended, Reply},
     measure::{Measurement, tidy},
     print::printable,
     record::{CaseRecord, Record},
@@ -14,6 +14,8 @@ use crate::{
 use serde_json::json;
 
 const UNDECIDED: &str = "Left undecided by the rig, which is no difference";
+const DECLARED: &str = "Declared by the profile";
+const INTENDED: &str = "Intended, as declared";
 
 fn run_line(run: &Record) -> String {
     let mut line =
@@ -34,7 +36,12 @@ fn headline(found: &Comparison<'_>) -> String {
         (found.lost.len(), count(found.lost.len(), "case") + " lost"),
     ];
     let parts = Vec::from_iter(counts.into_iter().filter(|(number, _)| *number > 0).map(|(_, words)| words));
-    let what = if parts.is_empty() { "no difference".into() } else { parts.join(", ") };
+    let what = match (found.intended.count(), parts.is_empty()) {
+        (0, true) => "no difference".into(),
+        (0, false) => parts.join(", "),
+        (intended, true) => format!("{}, and no other", count(intended, "intended difference")),
+        (intended, false) => format!("{}, beside {}", parts.join(", "), count(intended, "intended difference")),
+    };
     let undecided = match found.undecided.len() {
         0 => String::new(),
         cases => format!("; the rig left {} undecided in one run", count(cases, "case")),
@@ -62,6 +69,21 @@ fn absence_rows(cases: &[(&CaseRecord, &str)]) -> Vec<[String; 3]> {
     cases.iter().map(|(case, why)| [&case.id, case.verdict.name(), why].map(printable)).collect()
 }
 
+fn declared_rows(found: &Comparison<'_>) -> Vec<String> {
+    let rows = found.intended.changes.iter().map(|change| format!("{} {}", change.firmware, change.difference));
+    rows.map(|row| printable(&row)).collect()
+}
+
+fn intended_rows(found: &Comparison<'_>) -> Vec<String> {
+    let Intended { added, lost, replies, .. } = &found.intended;
+    let mut rows = Vec::new();
+    for (side, cases) in [("B", added), ("A", lost)] {
+        rows.extend(cases.iter().map(|(case, revision)| format!("{}: only in {side}, by {revision}", case.id)));
+    }
+    rows.extend(replies.iter().map(|it| format!("{}: {} → {}", reply_name(it), it.values[0], it.values[1])));
+    rows.iter().map(|row| printable(row)).collect()
+}
+
 pub fn text([a, b]: [&Record; 2], found: &Comparison<'_>) -> String {
     let mut out = vec![format!("A  {}", run_line(a)), format!("B  {}", run_line(b))];
     out.extend(found.caveats.iter().map(|caveat| format!("note: {}", printable(caveat))));
@@ -71,6 +93,8 @@ pub fn text([a, b]: [&Record; 2], found: &Comparison<'_>) -> String {
         }
         out.extend(rows.iter().map(|row| format!("  {row}")));
     };
+    section(DECLARED, declared_rows(found));
+    section(INTENDED, intended_rows(found));
     for (title, cases) in [("Verdicts", &found.verdicts), (UNDECIDED, &found.undecided)] {
         let rows = cases.iter().map(verdict_row);
         section(title, rows.map(|[id, was, now, why]| format!("{id}: {was} → {now}\n    {why}")).collect());
@@ -97,6 +121,8 @@ pub fn text([a, b]: [&Record; 2], found: &Comparison<'_>) -> String {
 pub fn html(runs: [&Record; 2], found: &Comparison<'_>) -> Result<String, minijinja::Error> {
     let context = json!({
         "differs": found.differs(),
+        "is_as_declared": found.intended.count() > 0,
+        "intended": [(DECLARED, declared_rows(found)), (INTENDED, intended_rows(found))],
         "undecided": found.undecided.len(),
         "headline": headline(found),
         "runs": runs.map(run_line),

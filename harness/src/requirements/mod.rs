@@ -42,8 +42,9 @@ impl Requirements {
         self.firmware.is_some()
     }
 
-    pub fn wrong_firmware(&self, found: Firmware) -> Option<String> {
-        let expected = self.firmware.filter(|expected| *expected != found)?;
+    pub fn wrong_firmware(&self, found: Option<Firmware>) -> Option<String> {
+        let expected = self.firmware.filter(|expected| Some(*expected) != found)?;
+        let found = Firmware::or_unknown(found);
         Some(format!(
             "--expect-firmware {expected}: the module has firmware {found}, so no case runs; \
              flash it, or correct the option"

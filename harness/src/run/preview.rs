@@ -38,7 +38,7 @@ pub fn preview(
     let attendance = Attendance::planned(target.slot(), &dut, &cases);
     let mut unmet = requirements.unmet_by(&attendance);
     if let Some(firmware) = dut.known_firmware() {
-        unmet.extend(requirements.wrong_firmware(firmware));
+        unmet.extend(requirements.wrong_firmware(Some(firmware)));
     }
     let ids = CaseIds::new(selection.suites, &dut, &cases);
     let mut warnings = ids.look_alikes();

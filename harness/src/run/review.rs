@@ -3,13 +3,15 @@
 use super::{Selection, whole_run::Share};
 use crate::{
     golden::{self, Store},
+    model::{Edit, Subject},
     reach::Potential,
-    record::Record,
+    record::{Record, Verdict},
     requirements::Attendance,
     source::names,
     suite::{Dut, case_ids::CaseIds, filter::Filtered},
     units::count,
 };
+use std::collections::HashMap;
 
 /// Adds those to the record, and gives what the module has to say about the options of the whole run.
 pub fn review(
@@ -27,6 +29,11 @@ pub fn review(
     record.unmet = requirements.unmet_by(&attendance);
     record.unneeded_waivers = waivers.unneeded(record);
 
+    let revisions = HashMap::<_, _>::from_iter(cases.plan.cases.iter().filter_map(|it| Some((&it.id, it.revision?))));
+    for case in &mut record.cases {
+        case.revision = revisions.get(&case.id).copied();
+    }
+
     let ids = CaseIds::new(selection.suites, dut, cases);
     let mut warnings = ids.look_alikes();
     warnings.extend(golden::warnings(&Store::new(selection.golden_folder.as_deref(), &record.module), record, &ids));
@@ -34,8 +41,33 @@ pub fn review(
     warnings.extend(waivers.unmatched_failures(record));
     warnings.extend(requirements.lacks_a_baseline(&attendance));
     warnings.extend(left_out_by_the_profile(record));
+    warnings.extend(taken_away_by_revisions(record));
     record.warnings.append(&mut warnings);
     Share::new(attendance, selection.filter.unmatched(cases))
+}
+
+/// A warning for each revision that removes a command, or rules out cases that ran before it.
+fn taken_away_by_revisions(record: &Record) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for changes in record.module.declared_changes.chunk_by(|a, b| a.firmware == b.firmware) {
+        let revision = changes[0].firmware;
+        let removed = changes.iter().map(|change| &change.difference);
+        let removed = removed.filter(|it| it.subject == Subject::Command && it.edit == Edit::Removed);
+        let removed = Vec::from_iter(removed.map(|it| it.name.as_str()));
+        let lost = record.cases.iter().filter(|it| it.revision == Some(revision) && it.missing == ["firmware"]);
+        let lost = Vec::from_iter(lost.filter(|it| it.verdict == Verdict::Skipped).map(|it| it.id.as_str()));
+        let mut facts = Vec::new();
+        if !removed.is_empty() {
+            facts.push(format!("removes {}", Vec::from_iter(removed.into_iter().map(names::quoted)).join(", ")));
+        }
+        if !lost.is_empty() {
+            facts.push(format!("rules out {} that ran before it: {}", count(lost.len(), "case"), names::listed(lost)));
+        }
+        if !facts.is_empty() {
+            warnings.push(format!("by the profile, firmware {revision} {}", facts.join(", and ")));
+        }
+    }
+    warnings
 }
 
 /// A warning, if the user's profile has taken away cases that the built-in one would run.

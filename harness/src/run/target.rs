@@ -6,7 +6,7 @@ use crate::{
     image::Image,
     interrupt::Interrupt,
     model::{Catalog, Model},
-    record::{ImageRecord, ModuleRecord},
+    record::{DeclaredChange, ImageRecord, ModuleRecord},
     rig::{Equipment, Origin, Port, RigError, Slot},
     runner::{Connection, Identity, Journals},
     suite::Dut,
@@ -69,9 +69,7 @@ impl Target {
     /// Its model, if that is known without asking the module.
     pub fn known_model(&self, catalog: &Catalog) -> Option<Arc<Model>> {
         match &self.home {
-            Home::Emulated(simulation) => {
-                self.model.clone().or_else(|| catalog.named(simulation.kind().name()).ok().cloned())
-            }
+            Home::Emulated(simulation) => self.model.clone().or_else(|| catalog.named(simulation.name()).ok().cloned()),
             Home::Slot(_) | Home::Image { .. } => self.model.clone(),
         }
     }
@@ -125,6 +123,7 @@ impl Target {
             baud: place.baud,
             address: place.address,
             fixtures: equipment.fixtures.iter().map(|fixture| fixture.name()).collect(),
+            declared_changes: Vec::new(),
         })
     }
 
@@ -162,7 +161,7 @@ impl Target {
             Some(model) => (model, None),
             None => {
                 let identity = self.open()?.identify(catalog, self.model.as_ref())?;
-                (identity.model, Some(identity.firmware))
+                (identity.model, identity.firmware)
             }
         };
         Ok(Dut::new(model, firmware, self.equipment(), self.permits(allowed), self.access()))
@@ -213,10 +212,11 @@ impl Target {
     pub fn describe(&self, connection: &Connection, identity: &Identity) -> ModuleRecord {
         let model = &identity.model;
         let place = connection.place();
+        let changes = model.declared_changes().into_iter().filter(|(revision, _)| Some(*revision) <= identity.firmware);
         ModuleRecord {
             model: model.name.clone(),
             manual: model.manual.clone(),
-            firmware: Some(identity.firmware),
+            firmware: identity.firmware,
             label: None,
             link: connection.equipment().link,
             simulated: connection.origin().is_simulated(),
@@ -227,6 +227,7 @@ impl Target {
             baud: place.baud,
             address: place.address,
             fixtures: connection.equipment().fixture_names(model),
+            declared_changes: changes.map(|(firmware, difference)| DeclaredChange { firmware, difference }).collect(),
         }
     }
 }

@@ -57,12 +57,12 @@ fn check_addresses_are_free(wire: &mut Wire, destinations: &[Access]) -> Result<
 }
 
 impl<'a> Channel<'a> {
-    /// `signature` is the module's answer to FE 36 FE 37.
+    /// `signature` is the module's answer to its model's signature queries.
     pub fn new(wire: &'a mut Wire, dut: &'a Dut, signature: Vec<u8>) -> Self {
         Self {
             wire,
             dut,
-            framing: Framing::new(signature),
+            framing: Framing::new(dut.model.signature_queries(), signature),
             ledger: Ledger::new(dut),
             moves: Moves::default(),
             last_command: None,
@@ -304,8 +304,9 @@ impl<'a> Channel<'a> {
     /// Fails unless the module has taken exactly the bytes sent so far, and has said nothing unexpected.
     pub fn check_frame(&mut self) -> Result<(), Stop> {
         if let Frame::Lost(heard) = self.close_frame(Care::Usual)? {
-            let what = "framing is lost, as the closing FE 36 FE 37 shows";
-            return Err(Stop::wrong_bytes(what, hex::format(self.framing.signature()), &heard));
+            let what =
+                format!("framing is lost, as the closing {} shows", hex::format(&self.dut.model.signature_queries()));
+            return Err(Stop::wrong_bytes(&what, hex::format(self.framing.signature()), &heard));
         }
         self.framing.check_strays()
     }

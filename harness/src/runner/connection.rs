@@ -112,7 +112,7 @@ impl Connection {
 
     /// As `dut`, for a module that has to be put back to somewhere else than where it is.
     pub(super) fn dut_found_at(&self, found: Access, identity: &Identity, permits: Permits) -> Dut {
-        Dut::new(identity.model.clone(), Some(identity.firmware), self.equipment.clone(), permits, found)
+        Dut::new(identity.model.clone(), identity.firmware, self.equipment.clone(), permits, found)
     }
 
     /// A killed run may have left the module off, a key down or the jumper on.

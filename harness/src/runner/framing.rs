@@ -2,8 +2,7 @@
 //! It talks to the wire alone, and sends nothing but FE 36 and FE 37.
 
 use super::{
-    identify::READ_VERSION,
-    search::{PROBE, QUIET},
+    search::QUIET,
     stop::Stop,
     wire::{BABBLE, REPLY_TIMEOUT, Wire, Zero},
 };
@@ -43,7 +42,9 @@ pub struct Anomalies {
 }
 
 pub struct Framing {
-    /// The module's answer to FE 36 FE 37.
+    /// FE 36 FE 37, or on a model with no FE 36, FE 37 twice.
+    queries: [u8; 4],
+    /// The module's answer to them.
     signature: Vec<u8>,
     /// The module has answered since the host's rate or its own last changed.
     rate_is_confirmed: bool,
@@ -59,8 +60,9 @@ pub struct Framing {
 }
 
 impl Framing {
-    pub fn new(signature: Vec<u8>) -> Self {
+    pub fn new(queries: [u8; 4], signature: Vec<u8>) -> Self {
         Self {
+            queries,
             signature,
             rate_is_confirmed: true,
             has_unconfirmed_bytes: false,
@@ -73,7 +75,10 @@ impl Framing {
 
     /// Forgets all that belongs to one case.
     pub fn end_case(&mut self) {
-        *self = Self { rate_is_confirmed: self.rate_is_confirmed, ..Self::new(std::mem::take(&mut self.signature)) };
+        *self = Self {
+            rate_is_confirmed: self.rate_is_confirmed,
+            ..Self::new(self.queries, std::mem::take(&mut self.signature))
+        };
     }
 
     pub fn signature(&self) -> &[u8] {
@@ -182,10 +187,10 @@ impl Framing {
         self.anomalies = anomalies;
     }
 
-    /// Sends FE 36 FE 37 and reads up to their answer. A module answers in order, so whatever comes first was
+    /// Sends the closing queries and reads up to their answer. A module answers in order, so whatever comes first was
     /// caused by earlier bytes, and nothing is left over for later. `noise` are bytes that may come at any time.
     pub fn close(&mut self, wire: &mut Wire, noise: &[u8], care: Care) -> Result<Frame, Stop> {
-        wire.send(&[READ_VERSION, PROBE].concat())?;
+        wire.send(&self.queries)?;
         let deadline = wire.stimulus().latest + REPLY_TIMEOUT + wire.latency() + wire.time_for(self.signature.len());
         let mut heard = Vec::new();
         for _ in 0..BABBLE {

@@ -1,4 +1,4 @@
-//! Asks a module what it is, with the two queries that every model shares.
+//! Asks a module what it is, with the two queries that every manual has.
 
 use super::{
     search::{PROBE, QUIET, Routing, WAKING_TIME, ask, probe},
@@ -12,7 +12,7 @@ use crate::{
 };
 use std::{sync::Arc, time::Duration};
 
-pub const READ_VERSION: [u8; 2] = [0xFE, 0x36];
+const READ_VERSION: [u8; 2] = [0xFE, 0x36];
 /// More than a module's key buffer and reply buffer together.
 const MOST_STALE_I2C_BYTES: usize = 64;
 const SERIAL_TIMEOUT: Duration = ms(400);
@@ -22,12 +22,26 @@ const SERIAL_ATTEMPTS: usize = WAKING_TIME.as_millis().div_ceil(SERIAL_TIMEOUT.a
 #[derive(Clone, Debug)]
 pub struct Identity {
     pub model: Arc<Model>,
-    pub firmware: Firmware,
-    /// Its whole answer to FE 36 FE 37. The runner learns this and does not assume it, so that a fault in
+    /// None if its profile has no FE 36.
+    pub firmware: Option<Firmware>,
+    /// Its whole answer to the model's signature queries. The runner learns this and does not assume it, so that a fault in
     /// one of those two replies fails the cases about it and not every other.
     pub signature: Vec<u8>,
     /// It has been found to have the earlier command set, and `model` has been changed to suit.
     pub has_earlier_command_set: bool,
+}
+
+impl Identity {
+    /// Takes the module's whole replies to FE 37 and, if its model has that, to FE 36.
+    fn new(model: &Arc<Model>, type_reply: &[u8], version_reply: Option<&[u8]>) -> Self {
+        let firmware = version_reply.and_then(<[u8]>::first).copied().map(Firmware);
+        Self {
+            model: firmware.map_or(model.clone(), |firmware| model.at(firmware)),
+            firmware,
+            signature: [version_reply.unwrap_or(type_reply), type_reply].concat(),
+            has_earlier_command_set: false,
+        }
+    }
 }
 
 /// `wanted` is the model that the user says is there.
@@ -57,18 +71,14 @@ fn ask_identity(wire: &mut Wire, catalog: &Catalog, wanted: Option<&Arc<Model>>)
         return Err(if is_i2c || wire.drain(5 * QUIET)?.is_empty() { silence(wire) } else { babble(wire) });
     };
     let model = choose(&type_reply, wire, catalog, wanted)?;
-    let version_reply = ask(wire, &READ_VERSION, 2 * REPLY_TIMEOUT)?;
-    let Some(version) = version_reply.first() else {
+    let version_reply = model.tells_its_firmware().then(|| ask(wire, &READ_VERSION, 2 * REPLY_TIMEOUT)).transpose()?;
+    if version_reply.as_ref().is_some_and(Vec::is_empty) {
         let cause = format!("the {} gives its type but not its firmware version (FE 36)", model.name);
-        return Err(RigError::new(cause, "results are filed by version, so mend that reply first"));
-    };
+        let fix = "mend that reply; or if the device has no such command, give it a profile without `read-version`";
+        return Err(RigError::new(cause, fix));
+    }
     wire.keep_delays(model.delays());
-    Ok(Identity {
-        model,
-        firmware: Firmware(*version),
-        signature: [version_reply, type_reply].concat(),
-        has_earlier_command_set: false,
-    })
+    Ok(Identity::new(&model, &type_reply, version_reply.as_deref()))
 }
 
 /// A module answers in order, so the answers to later queries show that the earlier ones were one byte each, with no
@@ -87,20 +97,16 @@ fn identify_quickly(wire: &mut Wire, catalog: &Catalog, wanted: Option<&Arc<Mode
     let type_byte = byte_for(wire, &PROBE)?;
     let model = type_byte.and_then(|byte| choose(&[byte], wire, catalog, wanted).ok());
     let is_steady = model.is_some() && byte_for(wire, &PROBE)? == type_byte;
-    let version = if is_steady { byte_for(wire, &READ_VERSION)? } else { None };
+    let has_a_version = is_steady && model.as_ref().is_some_and(|model| model.tells_its_firmware());
+    let version = if has_a_version { byte_for(wire, &READ_VERSION)? } else { None };
     let is_closed = version.is_some() && version != type_byte && byte_for(wire, &PROBE)? == type_byte;
     let Some((model, (type_byte, version))) = model.zip(type_byte.zip(version)).filter(|_| is_closed) else {
         // A reply that is only late must not be taken for the answer to the next query.
-        wire.drain(slack + if is_steady && version.is_none() { 2 * REPLY_TIMEOUT } else { QUIET })?;
+        wire.drain(slack + if has_a_version && version.is_none() { 2 * REPLY_TIMEOUT } else { QUIET })?;
         return Ok(None);
     };
     wire.keep_delays(model.delays());
-    Ok(Some(Identity {
-        model,
-        firmware: Firmware(version),
-        signature: vec![version, type_byte],
-        has_earlier_command_set: false,
-    }))
+    Ok(Some(Identity::new(&model, &[type_byte], Some(&[version]))))
 }
 
 fn silence(wire: &Wire) -> RigError {

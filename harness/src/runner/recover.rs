@@ -62,6 +62,7 @@ pub fn apply_journal(
             "add its --model-file",
         )
     })?;
+    let model = &model.at(entry.firmware);
     connection.rest_fixtures_blindly(&connection.equipment().wired_keys(model))?;
     if is_babbling(connection.wire())? {
         return Err(babble(connection.wire()));
@@ -94,8 +95,8 @@ fn restore_from(
 ) -> Result<Applied, RigError> {
     let journal = Journal::new(Some(path.into()), entry.clone());
     let must_match = trust == Trust::Check;
-    if identity.firmware != entry.firmware && must_match {
-        return Ok(Applied::AnotherModule(format!("it has firmware {}, not {}", identity.firmware, entry.firmware)));
+    if let Some(found) = identity.firmware.filter(|found| *found != entry.firmware && must_match) {
+        return Ok(Applied::AnotherModule(format!("it has firmware {found}, not {}", entry.firmware)));
     }
     let (identity, reading) = examine(connection, identity)?;
     if must_match && entry.unit.is_some() && !reading.steady().is_some_and(|unit| entry.could_hold(&unit.0)) {
@@ -255,7 +256,9 @@ fn reset(connection: &mut Connection, identity: &Identity, reading: &Reading, wa
 /// form has been tried and has failed; that form is sent once more at the end in case.
 fn unlocks(catalog: &Catalog, model: Option<&Arc<Model>>) -> Vec<Vec<u8>> {
     let models = catalog.models().filter(|candidate| model.is_none_or(|model| model.name == candidate.name));
-    let mut forms = Vec::from_iter(indexmap::IndexSet::<_>::from_iter(models.flat_map(|model| model.unlocks())));
+    let mut forms = Vec::from_iter(indexmap::IndexSet::<_>::from_iter(
+        models.flat_map(Model::forms).flat_map(|form| form.unlocks()),
+    ));
     forms.sort_by_key(Vec::len);
     if forms.first().map(Vec::len) != forms.last().map(Vec::len) {
         forms.push(forms[0].clone());

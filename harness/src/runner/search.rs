@@ -21,6 +21,7 @@ pub const PROBE: [u8; 2] = [0xFE, 0x37];
 pub const ROUTE_TO_I2C: [u8; 6] = [0xFE, 0x93, 0x00, 0xFE, 0xA0, 0x00];
 /// Remember off, then replies to serial.
 pub const ROUTE_TO_SERIAL: [u8; 6] = [0xFE, 0x93, 0x00, 0xFE, 0xA0, 0x01];
+const REMEMBER_OFF_BYTES: usize = 3;
 /// A module whose rate is within this factor of the host's could misread those bytes as a command that writes.
 pub const MISREADING_RANGE: f64 = 1.4;
 /// Opening a port restarts some boards, whose bootloader then hears nothing for up to two seconds.
@@ -46,18 +47,36 @@ const LIKELY: [u32; 12] = [19_200, 9600, 115_200, 57_600, 38_400, 28_800, 4800, 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Routing {
     Allowed,
-    /// The model has no such command.
+    /// The model has FE A0, and no Remember to turn off before it.
+    Alone,
+    /// The model has no such command, or not as the manuals have it.
     Never,
 }
 
 impl Routing {
     pub fn of(model: &Model) -> Self {
-        if model.with_role(Role::Route).is_some() { Self::Allowed } else { Self::Never }
+        let bytes_of = |role| model.with_role(role).map(|command| command.ending_with(&[0]));
+        let (remember_off, route) = ROUTE_TO_I2C.split_at(REMEMBER_OFF_BYTES);
+        match bytes_of(Role::Remember) {
+            _ if bytes_of(Role::Route).is_none_or(|own| own != route) => Self::Never,
+            None => Self::Alone,
+            Some(own) if own == remember_off => Self::Allowed,
+            Some(_) => Self::Never,
+        }
     }
 
     /// A module of unknown model may have the command.
     pub fn of_any(model: Option<&Model>) -> Self {
         model.map_or(Self::Allowed, Self::of)
+    }
+
+    /// As much of `ROUTE_TO_I2C` or `ROUTE_TO_SERIAL` as the model has.
+    fn part_of(self, bytes: &[u8]) -> &[u8] {
+        match self {
+            Self::Allowed => bytes,
+            Self::Alone => &bytes[REMEMBER_OFF_BYTES..],
+            Self::Never => &[],
+        }
     }
 }
 
@@ -89,8 +108,8 @@ pub fn probe_with_strays(
 ) -> Result<Option<(Bytes, Bytes)>, Stop> {
     const LONGEST_REPLY: usize = 4;
     let mut attempt = |number: usize| {
-        if number % 2 == 1 && routing == Routing::Allowed && wire.kind() == LinkKind::I2c {
-            wire.send(&ROUTE_TO_I2C)?;
+        if number % 2 == 1 && routing != Routing::Never && wire.kind() == LinkKind::I2c {
+            wire.send(routing.part_of(&ROUTE_TO_I2C))?;
         }
         let mut reply = ask(wire, &PROBE, timeout)?;
         let first = reply.clone();
@@ -192,8 +211,8 @@ pub fn wait_for_waking(wire: &mut Wire) -> Result<Option<Diagnosis>, Stop> {
 }
 
 /// Routes the replies of a module on serial back, until its next power-up. True if it then answers.
-fn answers_once_rerouted(wire: &mut Wire) -> Result<bool, Stop> {
-    wire.send(&ROUTE_TO_SERIAL)?;
+fn answers_once_rerouted(wire: &mut Wire, routing: Routing) -> Result<bool, Stop> {
+    wire.send(routing.part_of(&ROUTE_TO_SERIAL))?;
     // Probes that come straight after it could be misread along with it.
     wire.rest(BRISK);
     Ok(probe(wire, 2, PATIENT, Routing::Never)?.is_some())
@@ -223,13 +242,13 @@ pub fn search(wire: &mut Wire, plan: &SearchPlan) -> Result<Option<Diagnosis>, S
     if answers_at(wire, first, PROBES_TO_FLUSH, BRISK)? {
         return Ok(Some(Diagnosis::MidCommand));
     }
-    let reroutes = plan.may_be_routed_away && plan.routing == Routing::Allowed && wire.kind() == LinkKind::Serial;
+    let reroutes = plan.may_be_routed_away && plan.routing != Routing::Never && wire.kind() == LinkKind::Serial;
     for place in places.iter().filter(|_| reroutes) {
         if sweep_around(wire, place.baud_or_factory())? {
             return Ok(Some(Diagnosis::Answering));
         }
         wire.tune(*place)?;
-        if answers_once_rerouted(wire)? {
+        if answers_once_rerouted(wire, plan.routing)? {
             return Ok(Some(Diagnosis::RoutedAway));
         }
     }
@@ -246,7 +265,7 @@ pub fn search(wire: &mut Wire, plan: &SearchPlan) -> Result<Option<Diagnosis>, S
         if answers_at(wire, place, 3, PATIENT)? {
             return Ok(Some(Diagnosis::Locked));
         }
-        if reroutes && answers_once_rerouted(wire)? {
+        if reroutes && answers_once_rerouted(wire, plan.routing)? {
             return Ok(Some(Diagnosis::LockedAndRoutedAway));
         }
     }

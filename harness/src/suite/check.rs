@@ -29,13 +29,14 @@ enum Search {
 }
 
 fn duts<'a>(models: impl Iterator<Item = &'a Arc<Model>>) -> Vec<Dut> {
-    let on_each_link = |model: &'a Arc<Model>| {
-        let dut = |link| {
-            Dut::new(model.clone(), None, Equipment::complete(link), Permits::everything(), Access::factory(link))
-        };
-        model.links().iter().copied().map(dut)
-    };
-    models.flat_map(on_each_link).collect()
+    let mut duts = Vec::new();
+    for form in models.flat_map(Model::forms) {
+        for link in form.links().iter().copied() {
+            let equipment = Equipment::complete(link);
+            duts.push(Dut::new(form.clone(), None, equipment, Permits::everything(), Access::factory(link)));
+        }
+    }
+    duts
 }
 
 /// Before a run, when the model is not known yet: each case has to be valid on at least one.
@@ -85,7 +86,7 @@ fn check(suite: &Arc<Suite>, catalog: &Catalog, duts: &[Dut], search: Search) ->
             findings.errors.push(placed(flaw));
             continue;
         }
-        let mut is_valid = false;
+        let mut fitted = HashSet::new();
         let mut flaws = Vec::new();
         let mut unsafe_steps = None;
         for (dut, ids) in duts.iter().zip(&mut ids) {
@@ -99,9 +100,12 @@ fn check(suite: &Arc<Suite>, catalog: &Catalog, duts: &[Dut], search: Search) ->
                 unsafe_steps.or_else(|| skips().find(|skip| matches!(skip, Skip::Unsafe(_))).map(Skip::reason));
             match cases.iter().find_map(|case| case.flaw.clone()) {
                 Some(flaw) => flaws.push((dut, flaw)),
-                None => is_valid |= cases.iter().any(|case| !case.skips.iter().any(Skip::is_inherent)),
+                None if cases.iter().any(|case| !case.skips.iter().any(Skip::is_inherent)) => {
+                    fitted.insert(&dut.model.name);
+                }
+                None => {}
             }
-            if is_valid && search == Search::UntilValid {
+            if !fitted.is_empty() && search == Search::UntilValid {
                 break;
             }
         }
@@ -112,10 +116,15 @@ fn check(suite: &Arc<Suite>, catalog: &Catalog, duts: &[Dut], search: Search) ->
         }
         // That a model lacks a command says little when another has it and finds something else wrong.
         flaws.sort_by_key(|(_, flaw)| flaw.cause.contains("has no command"));
+        if let Some((_, flaw)) = flaws.first().filter(|_| fitted.is_empty()) {
+            findings.errors.push(placed(flaw.clone()));
+            continue;
+        }
+        // A case that fits one revision of a model is skipped on the others as a matter of course.
+        flaws.retain(|(dut, _)| !fitted.contains(&dut.model.name) || dut.model.revisions().next().is_none());
         let mut models = Vec::from_iter(flaws.iter().map(|(dut, _)| dut.model.name.as_str()));
         models.dedup();
         match flaws.first() {
-            Some((_, flaw)) if !is_valid => findings.errors.push(placed(flaw.clone())),
             Some((_, flaw)) if search == Search::Exhaustive => {
                 let fix =
                     format!("the case is skipped on {}; if that is meant, say so in `requires`", models.join(", "));

@@ -112,6 +112,9 @@ impl Reader<'_> {
         let model = &self.0.dut.model;
         let name = name.trim().to_lowercase();
         model.commands.get(&name).cloned().ok_or_else(|| {
+            if let Some(why) = model.why_not_in_this_revision(|command| command.name == name) {
+                return Flaw::new(why, "say which firmware the case is for in `requires`");
+            }
             Flaw::new(
                 format!("{} has no command `{name}`", model.name),
                 crate::source::suggest(&name, model.commands.keys().map(String::as_str)),

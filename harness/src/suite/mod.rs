@@ -13,6 +13,7 @@ mod lower;
 mod op;
 mod pattern;
 mod plan;
+mod presumptions;
 mod procedure;
 mod profile_change;
 mod rehearsal;

@@ -3,7 +3,7 @@
 use super::{
     Scope, Skip, Steps, Suite,
     file::{CaseFile, Table},
-    profile_change::{account_for, with_built_in_profile},
+    profile_change::Profiles,
     rehearsal::{Cost, Rehearsal, too_many_steps},
     walk,
 };
@@ -29,6 +29,9 @@ const MAX_TABLE_ITEMS: usize = 2_000_000;
 /// The tag of the cases that run after all others.
 const SLOW: &str = "slow";
 
+/// The reason of a case whose table has no row for a module.
+pub(super) const DOES_NOT_APPLY: &str = "does not apply to this module";
+
 type Row = Vec<(String, Value)>;
 
 /// The module that a plan is for, in its rig.
@@ -45,7 +48,7 @@ pub struct Dut {
 }
 
 impl Dut {
-    /// With no firmware given, every case that needs one is planned.
+    /// With no firmware given, the model keeps the form that it is in, and every case that needs a firmware is planned.
     pub fn new(
         model: Arc<Model>,
         firmware: Option<Firmware>,
@@ -54,6 +57,7 @@ impl Dut {
         found: Access,
     ) -> Self {
         let firmware_is_known = firmware.is_some();
+        let model = firmware.map(|firmware| model.at(firmware)).unwrap_or(model);
         let firmware = firmware.unwrap_or(Firmware::LATEST);
         let mut values = equipment.values(&model);
         let available =
@@ -100,6 +104,8 @@ pub struct PlannedCase {
     /// Empty if it will run.
     pub skips: Vec<Skip>,
     pub cost: Cost,
+    /// The firmware revision from which on the profile has it run, or has it skipped.
+    pub revision: Option<Firmware>,
     /// What is wrong with a step, on this model.
     pub(super) flaw: Option<Flaw>,
 }
@@ -191,6 +197,7 @@ impl PlannedCase {
         }
         self.skips.extend(skips);
         self.cost = Cost { relies_on, ..cost };
+        self.revision = self.cost.first_firmware.filter(|_| self.skips.is_empty());
         if self.skips.is_empty() {
             self.checks.retain(|check| could_fail_on(check, &sent, dut));
         }
@@ -298,6 +305,7 @@ pub(super) fn expand(suite: &Arc<Suite>, index: usize, dut: &Dut) -> Vec<Planned
         checks: file.checks.iter().map(|check| check.to_lowercase()).collect(),
         skips: skips.clone(),
         cost: Cost::default(),
+        revision: None,
         flaw: None,
     };
     let rows = if skips.iter().any(Skip::is_inherent) { Ok(Some(Vec::new())) } else { rows(file, dut, suite) };
@@ -324,7 +332,7 @@ pub(super) fn expand(suite: &Arc<Suite>, index: usize, dut: &Dut) -> Vec<Planned
             match none {
                 Err(flaw) => case.misfit(flaw),
                 Ok(Some(_)) if !case.skips.is_empty() => {}
-                Ok(_) => case.skips.push(Skip::Model("does not apply to this module".into())),
+                Ok(_) => case.skips.push(Skip::Model(DOES_NOT_APPLY.into())),
             }
             cases.push(case);
         }
@@ -378,15 +386,11 @@ pub struct Plan {
 impl Plan {
     pub fn new(suites: &[Arc<Suite>], dut: &Dut) -> Result<Self, Problem> {
         let mut cases = Vec::new();
-        let built_in = with_built_in_profile(dut);
+        let profiles = Profiles::of(dut);
         for suite in suites {
             let mut ids = HashSet::new();
             for index in 0..suite.file.cases.len() {
-                let mut rows = expand(suite, index, dut);
-                if let Some(built_in) = &built_in {
-                    account_for(&mut rows, expand(suite, index, built_in), &dut.model);
-                }
-                for case in rows {
+                for case in profiles.rows(suite, index) {
                     admit_id(&case, &mut ids)?;
                     cases.push(case);
                 }

@@ -352,9 +352,10 @@ impl Procedure {
 
     pub(super) fn unmet(&self, dut: &Dut) -> Option<Skip> {
         match self {
-            Self::I2cDelay { .. } | Self::ShortestI2cDelay { .. } | Self::I2cOverrun { .. } | Self::I2cClock { .. } => {
+            Self::I2cDelay { .. } | Self::ShortestI2cDelay { .. } | Self::I2cClock { .. } => {
                 Skip::of_link(LinkKind::I2c, dut)
             }
+            Self::I2cOverrun { .. } => Skip::of_link(LinkKind::I2c, dut).or_else(|| Self::lacks_a_plain_clear(dut)),
             Self::BootTime { .. } | Self::Baud(_) => Skip::of_link(LinkKind::Serial, dut),
             Self::ReplyLatency { query, .. } => Skip::of_command(&query.name, dut),
             Self::BusyTime { .. }
@@ -363,6 +364,15 @@ impl Procedure {
             | Self::ShortestPress { .. }
             | Self::Bounce { .. } => None,
         }
+    }
+
+    /// An overrun is made with FE 58, which passes no guard.
+    fn lacks_a_plain_clear(dut: &Dut) -> Option<Skip> {
+        let is_plain =
+            |clear: &Arc<Command>| clear.with_defaults() == [0xFE, 0x58] && clear.reply.is_none() && !clear.stores();
+        let is_changed = dut.model.commands.get("clear-screen").is_some_and(|clear| !is_plain(clear));
+        let changed = is_changed.then(|| Skip::Model("it is written for clear-screen as the manual has it".into()));
+        Skip::of_command("clear-screen", dut).or(changed)
     }
 
     /// The bytes that it will put through the guard, and how often.

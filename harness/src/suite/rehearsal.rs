@@ -1,13 +1,15 @@
 //! A case gone through without a module, to learn what it needs, what it writes and how long it takes.
 
-use super::{Actor, Assertion, Awaited, Contact, Dut, FixtureUse, Hold, Op, Skip, Suite, Transaction};
+use super::{
+    Actor, Assertion, Awaited, Contact, Dut, FixtureUse, Hold, Op, Skip, Suite, Transaction, presumptions::Presumptions,
+};
 use crate::{
     expr::Value,
     guard::{Access, Denial, Guard, Permission, Permits},
     model::{ActsOn, Command, Reply},
     rig::{Fixture, Power},
     source::Flaw,
-    units::{Baud, LinkKind, us},
+    units::{Baud, Firmware, LinkKind, us},
 };
 use std::{collections::BTreeSet, ops::Range, time::Duration};
 
@@ -43,6 +45,9 @@ pub struct Cost {
     pub cuts_a_command_short: bool,
     /// The parts of the rig that its verdict rests on.
     pub relies_on: BTreeSet<FixtureUse>,
+    /// The latest `firmware` of the commands that it sends.
+    pub first_firmware: Option<Firmware>,
+    pub(super) presumptions: Presumptions,
 }
 
 pub struct Rehearsal<'a> {
@@ -54,6 +59,8 @@ pub struct Rehearsal<'a> {
     /// The commands that have been sent, whole or in part.
     pub sent: BTreeSet<String>,
     pub relies_on: BTreeSet<FixtureUse>,
+    first_firmware: Option<Firmware>,
+    presumptions: Presumptions,
     outputs_need_consent: bool,
     needs_nvm: bool,
     cuts_a_command_short: bool,
@@ -76,6 +83,8 @@ impl<'a> Rehearsal<'a> {
             observations: 0,
             sent: BTreeSet::new(),
             relies_on: BTreeSet::new(),
+            first_firmware: None,
+            presumptions: Presumptions::default(),
             outputs_need_consent: suite.outputs_need_consent(),
             needs_nvm: false,
             cuts_a_command_short: false,
@@ -90,6 +99,7 @@ impl<'a> Rehearsal<'a> {
 
     pub fn finish(mut self) -> (Vec<Skip>, Cost) {
         let skips = std::mem::take(&mut self.skips);
+        let presumptions = std::mem::take(&mut self.presumptions);
         let writes_customer_data = !self.guard.changes.data.is_empty();
         let link = self.dut.equipment.link;
         let is_elsewhere = |place: &Access| !place.is_near(self.guard.original.on(link));
@@ -101,7 +111,7 @@ impl<'a> Rehearsal<'a> {
         }
         self.pass_bytes(CLOSING_BYTES, 0);
         let Guard { writes, left_at_default, not_restored, .. } = self.guard;
-        let Self { time, looks, needs_nvm, cuts_a_command_short, relies_on, .. } = self;
+        let Self { time, looks, needs_nvm, cuts_a_command_short, relies_on, first_firmware, .. } = self;
         let cost = Cost {
             time,
             writes,
@@ -113,6 +123,8 @@ impl<'a> Rehearsal<'a> {
             changes_the_rate,
             cuts_a_command_short,
             relies_on,
+            first_firmware,
+            presumptions,
         };
         (skips, cost)
     }
@@ -133,10 +145,15 @@ impl<'a> Rehearsal<'a> {
     fn send(&mut self, bytes: &[u8]) -> Result<(), Denial> {
         self.pass_bytes(bytes.len(), 0);
         for piece in self.guard.split(bytes) {
+            let begun_earlier = usize::from(self.guard.is_amid_arguments());
             let admitted = self.guard.admit(piece).inspect_err(|_| self.guard.forget_partial())?;
             for (command, args) in &admitted.commands {
                 self.sent.insert(command.name.clone());
+                self.first_firmware = self.first_firmware.max(command.firmware);
                 self.check_consent(command, args);
+            }
+            for (command, args) in admitted.commands.iter().skip(begun_earlier) {
+                self.presumptions.note_begun(command, args);
             }
             for (permission, what) in &admitted.needs {
                 self.needs_nvm |= *permission == Permission::Nvm;
@@ -252,6 +269,7 @@ impl Actor for Rehearsal<'_> {
         self.relies_on.extend(op.relies_on());
         self.observations += usize::from(op.observes(self.reply.is_some()));
         self.pass_time(op);
+        self.presumptions.begin(op);
         if let Some(name) = op.keep().and_then(|keep| keep.golden.as_ref())
             && !self.goldens.insert(name.clone())
         {

@@ -112,9 +112,15 @@ impl Skip {
         let model = &dut.model;
         let link = dut.equipment.link;
         match model.commands.get(name) {
-            None => Some(Self::Model(format!("{} has no command `{name}`", model.name))),
+            None => Some(match model.why_not_in_this_revision(|command| command.name == name) {
+                Some(why) => Self::Firmware(why),
+                None => Self::Model(format!("{} has no command `{name}`", model.name)),
+            }),
             Some(command) if !command.links.contains(&link) => {
                 Some(Self::Link(format!("{name} is not available over {link}")))
+            }
+            Some(command) if link == LinkKind::I2c && !model.reply_fits_i2c(command) => {
+                Some(Self::Link(format!("the reply to {name} is longer than the module can hold for {link}")))
             }
             Some(_) if model.not_undoable.contains(name) => {
                 Some(Self::Model(format!("{} lacks the command that undoes {name}", model.name)))
@@ -153,10 +159,14 @@ impl Requires {
         if let Some(skip) = self.link.and_then(|link| Skip::of_link(link, dut)) {
             skips.push(skip);
         }
-        if let Some(range) =
-            self.firmware.as_ref().filter(|range| dut.firmware_is_known && !range.contains(dut.firmware))
-        {
-            skips.push(Skip::Firmware(format!("needs firmware {range}")));
+        match &self.firmware {
+            Some(range) if !model.tells_its_firmware() => {
+                skips.push(Skip::Firmware(format!("needs firmware {range}, and {} has no read-version", model.name)));
+            }
+            Some(range) if dut.firmware_is_known && !range.contains(dut.firmware) => {
+                skips.push(Skip::Firmware(format!("needs firmware {range}")));
+            }
+            _ => {}
         }
         skips.extend(
             self.fixtures

@@ -51,9 +51,9 @@ fn exists(name: &At<Datum>, args: &BTreeMap<String, At<Datum>>, catalog: &Catalo
         return Ok(());
     }
     let wanted = written.trim().to_lowercase();
-    let forms = Vec::from_iter(catalog.models().filter_map(|model| model.commands.get(&wanted)));
+    let forms = Vec::from_iter(catalog.commands().filter(|command| command.name == wanted));
     if forms.is_empty() {
-        let known = catalog.models().flat_map(|model| model.commands.keys()).map(String::as_str);
+        let known = catalog.commands().map(|command| command.name.as_str());
         return Err(unknown("command", written, known).at(name.span()));
     }
     let arguments = || forms.iter().flat_map(|command| &command.args);

@@ -10,6 +10,14 @@ pub struct Firmware(pub u8);
 impl Firmware {
     /// Stands in where no module has been asked: it has every command.
     pub const LATEST: Self = Self(u8::MAX);
+
+    pub fn or_unknown(firmware: Option<Self>) -> String {
+        firmware.map_or("unknown".into(), |firmware| firmware.to_string())
+    }
+
+    pub fn previous(self) -> Option<Self> {
+        self.0.checked_sub(1).map(Self)
+    }
 }
 
 impl FromStr for Firmware {

@@ -11,6 +11,7 @@ mod i2c;
 mod image;
 mod manual;
 mod mutate;
+mod profiles;
 mod qualifying;
 mod rack;
 mod reach;

@@ -1,10 +1,25 @@
 //! The values that the manuals allow for each numeric argument, from which the off-by-one faults are made.
 
-use crate::emulator::{Kind, opcodes::Op};
+use crate::emulator::{Build, Kind, amendments::Width, opcodes::Op};
 use std::ops::RangeInclusive;
 
-/// For the leading bytes of a command. Data, keys, addresses and codes have no range, and end the list.
-pub fn ranges(kind: Kind, op: Op) -> Vec<RangeInclusive<u8>> {
+/// For the leading bytes after an opcode. Data, keys, addresses and codes have no range.
+pub fn ranges(build: &Build, op: Op) -> Vec<Option<RangeInclusive<u8>>> {
+    let Op::Amended(index) = op else { return in_the_manual(build.kind, op).into_iter().map(Some).collect() };
+    let amendment = &build.amendments.commands[index];
+    let mut ranges = vec![None; amendment.code.len() - 1];
+    let Some(arguments) = &amendment.arguments else {
+        ranges.extend(in_the_manual(build.kind, build.amendments.meaning(build, op, &[]).op).into_iter().map(Some));
+        return ranges;
+    };
+    for field in &arguments.fields {
+        let Width::Bytes(length) = field.width else { break };
+        ranges.extend(std::iter::repeat_n(field.values.clone(), length));
+    }
+    ranges
+}
+
+fn in_the_manual(kind: Kind, op: Op) -> Vec<RangeInclusive<u8>> {
     let columns = kind.size().0 as u8;
     let rows = kind.size().1 as u8;
     // Where a manual gives two limits, only the lower is promised.

@@ -13,7 +13,7 @@ use defects::DEFECTS;
 use std::{fmt, str::FromStr};
 
 /// What goes wrong with one command, or with one of its arguments.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Effect {
     ExtraByte,
     MissingByte,
@@ -77,7 +77,7 @@ const OF_AN_ARGUMENT: &[(Effect, &str, &str)] = &[
     (Effect::HangInside, "hang-inside", "hangs the module at one value, five eighths of the way up"),
 ];
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Site {
     Command(Effect, u8),
     /// The opcode, and the argument's index from 0.

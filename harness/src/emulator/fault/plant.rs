@@ -7,6 +7,7 @@ use super::{
 use crate::{
     emulator::{
         Build,
+        amendments::Meaning,
         execute::Execution,
         firmware::{Board, Firmware},
         memory::Memory,
@@ -135,6 +136,12 @@ impl Faults {
         if !faults.alter_arguments(opcode, op, args, build, &mut firmware.symptoms) || has(Effect::Ignored) {
             return (Vec::new(), Duration::ZERO);
         }
+        let Meaning { op, mut args, answer } = build.amendments.meaning(build, op, args);
+        for act in faults.acts() {
+            if let Act::Before(alter) = act {
+                alter(op, &mut args);
+            }
+        }
         if has(Effect::Babble) {
             firmware.symptoms.next_babble = Some(now);
         }
@@ -145,12 +152,13 @@ impl Faults {
         }
         let locks = if has(Effect::LockLeak) { 0 } else { faults.locks(firmware.settings.lock, build) };
 
-        let (mut reply, took) = Execution::new(now, firmware, Board { build, memory, sensors }, locks).run(op, args);
+        let (mut reply, took) =
+            Execution::new(now, firmware, Board { build, memory, sensors }, locks).run(op, &args, answer);
 
         if has(Effect::AlwaysSaved) {
             firmware.remember = remembered;
         }
-        if opcode == SET_BAUD && faults.has(Effect::WrongDivisor, args[0]) && !took.is_zero() {
+        if op == Op::BaudCode && faults.has(Effect::WrongDivisor, args[0]) && !took.is_zero() {
             firmware.settings.cycles_per_bit = firmware.settings.cycles_per_bit * 100 / 93;
             memory.settings.cycles_per_bit = firmware.settings.cycles_per_bit;
         }
@@ -159,7 +167,7 @@ impl Faults {
         }
         for act in faults.acts() {
             match act {
-                Act::After(alter) => alter(op, args, firmware, memory),
+                Act::After(alter) => alter(op, &args, firmware, memory),
                 Act::Reply(alter) => alter(op, &mut reply),
                 _ => {}
             }
@@ -181,21 +189,16 @@ impl Faults {
                 }
                 (Site::Command(Effect::LastByteLost, of), [.., last]) if of == opcode => *last = 0,
                 (Site::Argument(effect, of, index), args) if of == opcode => {
-                    let range = arguments::ranges(build.kind, op).get(index).cloned().unwrap_or(0..=255);
+                    let range = arguments::ranges(build, op).get(index).cloned().flatten().unwrap_or(0..=255);
                     let Some(value) = args.get_mut(index) else { continue };
                     match effect {
                         Effect::TopRefused if value == range.end() => return false,
                         Effect::BottomRefused if value == range.start() => return false,
                         Effect::OneMore => *value = value.wrapping_add(1),
-                        Effect::BitLost => *value &= !(1 << range.end().ilog2()),
+                        Effect::BitLost => *value &= !(1 << range.end().checked_ilog2().unwrap_or(0)),
                         Effect::HangAtTop => symptoms.hung |= value == range.end(),
                         Effect::HangInside => symptoms.hung |= *value == arguments::inside(&range),
                         _ => {}
-                    }
-                }
-                (Site::Module(index), args) => {
-                    if let Act::Before(alter) = DEFECTS[index].act {
-                        alter(op, args);
                     }
                 }
                 _ => {}

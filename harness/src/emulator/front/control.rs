@@ -35,7 +35,7 @@ pub fn request(port: &Path, line: &str) -> io::Result<Result<String, String>> {
 pub(super) fn answer(module: &mut Module, now: Duration, line: &str) -> String {
     match carry_out(module, now, &Vec::from_iter(line.split_whitespace())) {
         Some(text) => format!("ok {text}\n"),
-        None => format!("error the emulated {} cannot do `{}`\n", module.build.kind.name(), line.trim()),
+        None => format!("error the emulated {} cannot do `{}`\n", module.build.name(), line.trim()),
     }
 }
 
@@ -92,7 +92,7 @@ impl Module {
         let mut factory = crate::emulator::memory::Memory::factory(&self.build);
         factory.writes = memory.writes;
         serde_json::json!({
-            "model": self.build.kind.name(),
+            "model": self.build.name(),
             "powered": firmware.is_some(),
             "baud": self.rate().round(),
             "address": format!("8bit:0x{:02X}", memory.settings.address),

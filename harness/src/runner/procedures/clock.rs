@@ -2,7 +2,7 @@
 
 use super::{
     instruments::Instruments,
-    trials::{QUERIES, after_trial},
+    trials::{after_trial, trial_queries},
 };
 use crate::{
     measure::{
@@ -26,6 +26,7 @@ pub fn check_clock(
     golden: Option<&str>,
 ) -> Result<(), Stop> {
     let delays = rig.wire().delays();
+    let queries = trial_queries(rig);
     let wanted = rig.signature().repeat(2);
     let at_speed = |transfer| Transfer { gap: delays.byte, hertz: Some(hertz), ..transfer };
     let mut rates = Vec::new();
@@ -34,7 +35,7 @@ pub fn check_clock(
     let mut errors = 0;
     for _ in 0..4 * trials {
         let wire = rig.wire();
-        let write = wire.transfer(at_speed(wire.to_module(Payload::Write(&QUERIES))), None)?;
+        let write = wire.transfer(at_speed(wire.to_module(Payload::Write(&queries))), None)?;
         wire.rest(2 * delays.read);
         let read = wire.transfer(at_speed(wire.to_module(Payload::Read(wanted.len()))), None)?;
         let worked = write.refusal.is_none() && read.read == wanted;

@@ -15,13 +15,15 @@ use crate::{
 };
 use std::time::Duration;
 
-/// Twice, so that a module which buffers one byte ahead cannot hide that it falls behind.
-pub const QUERIES: [u8; 8] = [0xFE, 0x36, 0xFE, 0x37, 0xFE, 0x36, 0xFE, 0x37];
-const SIGNATURE_QUERIES: [u8; 4] = [0xFE, 0x36, 0xFE, 0x37];
 /// The body of a long trial. It prints a 7.
 const FILLER: u8 = 0x37;
 /// How many bytes of replies a long trial ends with, if the module can hold that many.
 const CLOSING_REPLIES: usize = sustained::CLOSING_BYTES / 2;
+
+/// The signature queries twice, so that a module which buffers one byte ahead cannot hide that it falls behind.
+pub fn trial_queries(rig: &Instruments<'_, '_>) -> Vec<u8> {
+    rig.dut().model.signature_queries().repeat(2)
+}
 
 /// What became of some bytes that were written with a delay on trial.
 struct Written {
@@ -91,16 +93,17 @@ pub fn after_trial(rig: &mut Instruments<'_, '_>, worked: bool) -> Result<(), St
 }
 
 pub fn short_trial(rig: &mut Instruments<'_, '_>, delay: Delay, gap: Duration) -> Result<Trial, Stop> {
+    let queries = trial_queries(rig);
     let (worked, gaps) = if delay == Delay::Read {
         let wanted = rig.signature().repeat(2);
         let wire = rig.wire();
-        wire.send(&QUERIES)?;
+        wire.send(&queries)?;
         // The replies get time of their own to be ready, so that only the pause between reads is on trial.
         wire.rest(2 * wire.delays().read);
         let (done, pauses) = in_a_row(wire, &vec![wire.to_module(Payload::Read(1)); wanted.len()], gap)?;
         (done.iter().flat_map(|it| &it.read).eq(&wanted), pauses)
     } else {
-        let written = write_spaced(rig.wire(), &QUERIES, delay, gap)?;
+        let written = write_spaced(rig.wire(), &queries, delay, gap)?;
         (written.is_acknowledged && were_answered(rig, 2, REPLY_TIMEOUT / 10)?, written.gaps)
     };
     after_trial(rig, worked)?;
@@ -112,7 +115,7 @@ pub fn short_trial(rig: &mut Instruments<'_, '_>, delay: Delay, gap: Duration) -
 pub fn long_trial(rig: &mut Instruments<'_, '_>, delay: Delay, gap: Duration, length: usize) -> Result<Trial, Stop> {
     let room = rig.dut().model.i2c.as_ref().and_then(|rules| rules.reply_limit).unwrap_or(CLOSING_REPLIES);
     let signatures = (room.min(CLOSING_REPLIES) / rig.signature().len()).max(1);
-    let queries = SIGNATURE_QUERIES.repeat(signatures);
+    let queries = rig.dut().model.signature_queries().repeat(signatures);
     let bytes = [vec![FILLER; length - queries.len()], queries].concat();
 
     let written = write_spaced(rig.wire(), &bytes, delay, gap)?;

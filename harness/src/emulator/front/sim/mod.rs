@@ -42,8 +42,9 @@ impl Simulation {
         Self { build: build.bare(), bare: true, noise: Noise::default() }
     }
 
-    pub fn kind(&self) -> Kind {
-        self.build.kind
+    /// That of the model that it stands for.
+    pub fn name(&self) -> &str {
+        self.build.name()
     }
 
     pub fn with_faults(self, faults: &[Fault]) -> Self {

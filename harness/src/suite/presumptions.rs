@@ -1,0 +1,71 @@
+//! What a case takes for granted about the commands that it sends. A changed profile can make it untrue.
+
+use super::{Awaited, Op};
+use crate::model::{Command, Model};
+use std::{collections::BTreeMap, sync::Arc};
+
+#[derive(Clone, Debug, Default)]
+pub struct Presumptions {
+    uses: BTreeMap<String, Uses>,
+    /// The present step gives bytes, and no command's name.
+    is_spelled_out: bool,
+    /// The command whose reply the next step may read.
+    last: Option<Arc<Command>>,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Uses {
+    is_spelled_out: bool,
+    has_undocumented_values: bool,
+    /// How often it is sent with no step after it that takes whatever reply it has.
+    presumed_replies: usize,
+}
+
+impl Presumptions {
+    pub fn begin(&mut self, op: &Op) {
+        self.is_spelled_out = !matches!(op, Op::Send(_, Some(_)));
+        if let Op::Expect(expectation) = op
+            && matches!(expectation.awaited, Awaited::Documented | Awaited::Anything(_))
+            && let Some(uses) = self.last.take().and_then(|command| self.uses.get_mut(&command.name))
+        {
+            uses.presumed_replies = uses.presumed_replies.saturating_sub(1);
+        }
+    }
+
+    /// For the step that begins the command. A later one may finish it with any bytes.
+    pub fn note_begun(&mut self, command: &Arc<Command>, args: &[u8]) {
+        let uses = self.uses.entry(command.name.clone()).or_default();
+        uses.is_spelled_out |= self.is_spelled_out;
+        uses.has_undocumented_values |= self.is_spelled_out && !command.allows(args);
+        uses.presumed_replies += 1;
+        self.last = Some(command.clone());
+    }
+
+    /// The commands that the case sends, and that this model lacks.
+    pub fn lacked_by<'a>(&'a self, model: &'a Model) -> impl Iterator<Item = &'a String> {
+        self.uses.keys().filter(|name| !model.commands.contains_key(*name))
+    }
+
+    /// `self` is of a case under `model`, and `as_written` is of the same case under the profile that it was written
+    /// for. Gives the command that it no longer fits, if any.
+    pub fn broken<'a>(&self, model: &Model, as_written: &Self, base: &'a Model) -> Option<&'a str> {
+        let is_broken = |was: &Command| {
+            let then = as_written.uses.get(&was.name)?;
+            let now = self.uses.get(&was.name);
+            let Some(command) = model.commands.get(&was.name) else {
+                // Its bytes may have become those of another command.
+                let heir = model
+                    .commands
+                    .values()
+                    .find(|other| other.code[0] == was.code[0] && !base.commands.contains_key(&other.name));
+                return Some(then.is_spelled_out && heir.is_some_and(|heir| self.uses.contains_key(&heir.name)));
+            };
+            let has_other_bytes = command.args_length(&[]) != was.args_length(&[])
+                || command.code != was.code && now.is_none_or(|now| !now.is_spelled_out)
+                || now.is_some_and(|now| now.has_undocumented_values && !then.has_undocumented_values);
+            let has_another_reply = command.reply != was.reply && now.is_some_and(|now| now.presumed_replies > 0);
+            Some(then.is_spelled_out && has_other_bytes || has_another_reply)
+        };
+        base.commands.values().find(|was| is_broken(was) == Some(true)).map(|was| was.name.as_str())
+    }
+}
