@@ -32,6 +32,15 @@ fn folder_of(path: &Path) -> &Path {
 }
 
 pub fn replace(path: &Path, contents: &[u8], survives: Survives) -> io::Result<()> {
+    replace_with(path, survives, |file| file.write_all(contents))
+}
+
+/// As `replace`, for contents that are too large to hold.
+pub fn replace_with(
+    path: &Path,
+    survives: Survives,
+    write: impl FnOnce(&mut File) -> io::Result<()>,
+) -> io::Result<()> {
     let folder = folder_of(path);
     let made = Vec::from_iter(
         folder.ancestors().take_while(|ancestor| !ancestor.as_os_str().is_empty() && !ancestor.exists()),
@@ -39,7 +48,7 @@ pub fn replace(path: &Path, contents: &[u8], survives: Survives) -> io::Result<(
     fs::create_dir_all(folder)?;
     // The umask narrows this, as it would for any new file.
     let mut file = tempfile::Builder::new().permissions(Permissions::from_mode(0o666)).tempfile_in(folder)?;
-    file.write_all(contents)?;
+    write(file.as_file_mut())?;
     if survives == Survives::PowerCut {
         file.as_file().sync_all()?;
     }

@@ -61,7 +61,11 @@ fn open(path: &Path) -> Result<usize, String> {
             let reports = tempfile::tempdir().unwrap();
             comparison::html(runs, &Comparison::of(runs)).unwrap();
             RunFolder::create(reports.path(), &whole).unwrap().write(&record).map_err(|error| error.to_string())?;
-            index::render(vec![index::Run::new(record.clone(), path), index::Run::new(whole, path)], &[]).unwrap();
+            std::fs::copy(stored("result.json"), reports.path().join("result.json")).unwrap();
+            let mut page = index::Page::new(reports.path()).unwrap();
+            let gathered = index::Gathered::below(reports.path(), &mut |cause| page.leave_out(cause)).unwrap();
+            assert!(gathered.count() > 0);
+            gathered.for_each(|step| page.add(&step)).and_then(|()| page.save()).unwrap();
             record.cases.len()
         }
     })

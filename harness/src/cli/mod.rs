@@ -15,9 +15,11 @@ mod identify;
 mod init;
 mod models;
 mod mutate;
+mod prune;
 mod recover;
 mod report;
 mod reporting;
+mod rerun_options;
 mod run;
 mod selection;
 mod target;
@@ -65,8 +67,10 @@ enum Command {
     Golden(golden::Command),
     /// Show what differs between two runs. Exits with 1 if anything does.
     Compare(compare::Args),
-    /// Build an index of many runs by model and firmware, with trends.
+    /// Build an index of many runs, with a verdict for each model and revision.
     Report(report::Args),
+    /// Remove old runs from a reports folder, and never the last of a revision.
+    Prune(prune::Args),
     /// List the models, or one model's commands and values.
     Models(models::Args),
     /// Print the JSON Schema of suite files, for editors.
@@ -109,6 +113,7 @@ pub fn main() -> ExitCode {
         Command::Golden(command) => golden::main(&command),
         Command::Compare(args) => compare::main(&args),
         Command::Report(args) => report::main(&args),
+        Command::Prune(args) => prune::main(&args),
         Command::Models(args) => models::main(&args),
         Command::Schema => {
             crate::print::say(crate::suite::schema().trim_end());

@@ -2,21 +2,19 @@
 
 use super::exit::{Exit, Failure};
 use crate::{
-    files::{self, Survives},
+    files,
     print::{complain, printable, say},
-    record::{FILE_NAME, Record, ResultFile},
+    record::FILE_NAME,
     report::{
-        index::{self, Run},
-        reach,
+        index::{self, Gathered, Page, Revision, Run, Step},
         terminal::findings,
         text,
     },
-    source::{Flaw, Problem},
+    source::Flaw,
     units::count,
 };
 use std::{
-    collections::HashSet,
-    fs, io,
+    io,
     path::{Path, PathBuf},
 };
 
@@ -25,100 +23,113 @@ pub struct Args {
     /// A folder with results anywhere below it. The index goes there, as index.html.
     #[arg(value_name = "DIR")]
     folder: PathBuf,
-    /// Exit as the worst of the runs did, to gate a release.
+    /// Exit as the worst of the runs did, to gate a release. A set of shards with one missing gives 3.
     #[arg(long)]
     gate: bool,
+    /// As --gate, and exit with 3 unless cases ran on hardware for each model and revision.
+    #[arg(long, value_name = "WHAT")]
+    require: Option<Required>,
 }
 
-/// The results below a folder.
-#[derive(Default)]
-struct Search {
-    visited: HashSet<PathBuf>,
-    results: Vec<PathBuf>,
-    /// Why each folder that could not be listed was left out.
-    unread: Vec<String>,
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Required {
+    Hardware,
 }
 
-impl Search {
-    /// Links are followed, and each folder is visited once.
-    fn visit(&mut self, folder: &Path) {
-        if !self.visited.insert(fs::canonicalize(folder).unwrap_or_default()) {
-            return;
+/// Prints the runs and the revisions as they go by, and keeps what the exit code needs.
+struct Gate {
+    required: Option<Required>,
+    worst: Exit,
+    good: usize,
+    partial: usize,
+    without_hardware: usize,
+}
+
+impl Gate {
+    fn add_run(&mut self, run: &Run) {
+        say(printable(&format!("{} {}: {}", run.headline, run.module, run.reach[0])));
+        for line in findings(&run.warnings, &run.unmet) {
+            say(format!("  {line}"));
         }
-        match fs::read_dir(folder).and_then(|entries| entries.map(|it| Ok(it?.path())).collect::<io::Result<Vec<_>>>())
-        {
-            Err(error) => self.unread.push(format!("{}: {error}", folder.display())),
-            Ok(mut paths) => {
-                paths.sort();
-                for path in paths {
-                    if path.is_dir() {
-                        self.visit(&path);
-                    } else if path.ends_with(FILE_NAME) {
-                        self.results.push(path);
-                    }
-                }
+        let exit = if run.ran_a_case() { Exit::from(run.verdict) } else { Exit::Rig };
+        self.worst = self.worst.max(exit);
+        self.good += usize::from(exit == Exit::Passed);
+        self.partial += usize::from(run.is_partial_pass);
+    }
+
+    fn add_revision(&mut self, revision: &Revision) {
+        let name = format!("{} {}", revision.model, revision.build);
+        say(printable(format!("Can {name} ship? {}. {}", revision.answer(), revision.chief_finding()).trim_end()));
+        if self.required == Some(Required::Hardware) && !revision.ran_on_hardware() {
+            let fix = "run it on a module, or gate a folder that holds only the revisions to release";
+            for line in findings(&[], &[format!("--require hardware: no case of {name} ran on hardware; {fix}")]) {
+                say(format!("  {line}"));
             }
+            self.worst = self.worst.max(Exit::Rig);
+            self.without_hardware += 1;
         }
+        say("");
     }
 }
 
-/// None for a copy of a result whose hash is among those `seen`: a run that was gathered twice counts once.
-fn read_unless_seen(path: &Path, seen: &mut HashSet<String>) -> Result<Option<Record>, Problem> {
-    let file = ResultFile::read(path)?;
-    if seen.insert(file.sha256()) { file.parse().map(Some) } else { Ok(None) }
+fn unwritable(folder: &Path, error: &io::Error) -> Flaw {
+    Flaw::new(files::cannot_write(&folder.join(index::FILE_NAME), error), "check its permissions and the free space")
 }
 
-fn verdict_lines(record: &Record) -> Vec<String> {
-    let reach = reach::summary(record.coverage.as_ref());
-    let verdict = printable(&format!("{} {}: {reach}", text::headline(record), record.module));
-    let findings = findings(&record.warnings, &record.unmet).into_iter().map(|line| format!("  {line}"));
-    [verdict].into_iter().chain(findings).collect()
-}
-
-pub fn main(Args { folder, gate }: &Args) -> Result<Exit, Failure> {
-    let mut search = Search::default();
-    search.visit(folder);
-    let mut unread = search.unread;
-    let mut seen = HashSet::new();
-    let mut runs = Vec::new();
-    let mut exits = Vec::new();
-    let mut verdicts = Vec::new();
-    let mut partial = 0;
-    for path in &search.results {
-        match read_unless_seen(path, &mut seen) {
-            Ok(Some(record)) => {
-                exits.push(if record.ran_a_case() { Exit::from(record.verdict()) } else { Exit::Rig });
-                partial += usize::from(record.is_partial_pass());
-                verdicts.extend(verdict_lines(&record));
-                let page =
-                    Some(path.with_file_name("report.html")).filter(|page| page.exists()).unwrap_or(path.clone());
-                runs.push(Run::new(record, page.strip_prefix(folder).unwrap_or(&page)));
-            }
-            Ok(None) => {}
-            Err(problem) => unread.push(problem.flaw.cause),
-        }
-    }
-    for cause in &unread {
+/// Complains of each result that cannot be read, and tells `left_out` the cause. It is an error if none can be.
+pub fn gather(folder: &Path, mut left_out: impl FnMut(String)) -> Result<Gathered, Flaw> {
+    let mut tell = |cause: String| {
         complain("error", format!("left out {cause}"));
-    }
-    if runs.is_empty() {
+        left_out(cause);
+    };
+    let gathered = Gathered::below(folder, &mut tell).map_err(|error| {
+        Flaw::new(format!("cannot keep a temporary file in {}: {error}", folder.display()), "check the free space")
+    })?;
+    if gathered.count() == 0 {
         let cause = format!("there is no readable {FILE_NAME} below {}", folder.display());
-        return Err(Flaw::new(cause, "name the folder that `run --reports` wrote to").into());
+        return Err(Flaw::new(cause, "name the folder that `run --reports` wrote to"));
     }
-    let path = folder.join("index.html");
-    let total = count(runs.len(), "run");
-    let page = index::render(runs, &unread).map_err(io::Error::other);
-    page.and_then(|page| files::replace(&path, page.as_bytes(), Survives::Crash))
-        .map_err(|error| Flaw::new(crate::files::cannot_write(&path, &error), "check its permissions"))?;
-    for line in verdicts {
-        say(line);
-    }
-    say(printable(&format!("{total} in {}", path.display())));
-    let own = if unread.is_empty() { Exit::Passed } else { Exit::BadInput };
-    if !gate {
+    Ok(gathered)
+}
+
+pub struct Indexed {
+    runs: usize,
+    /// How many results could not be read.
+    left_out: usize,
+}
+
+pub fn write_index(folder: &Path, mut watch: impl FnMut(&Step<'_>)) -> Result<Indexed, Flaw> {
+    let mut page = Page::new(folder).map_err(|error| unwritable(folder, &error))?;
+    let mut left_out = 0;
+    let gathered = gather(folder, |cause| {
+        left_out += 1;
+        page.leave_out(cause);
+    })?;
+    let runs = gathered.count();
+    let listed = gathered.for_each(|step| {
+        watch(&step);
+        page.add(&step)
+    });
+    listed.and_then(|()| page.save()).map_err(|error| unwritable(folder, &error))?;
+    Ok(Indexed { runs, left_out })
+}
+
+pub fn main(args: &Args) -> Result<Exit, Failure> {
+    let mut gate = Gate { required: args.require, worst: Exit::Passed, good: 0, partial: 0, without_hardware: 0 };
+    let indexed = write_index(&args.folder, |step| match step {
+        Step::Run(run, _) => gate.add_run(run),
+        Step::Revision(revision) => gate.add_revision(revision),
+    })?;
+    let total = count(indexed.runs, "run");
+    say(printable(&format!("{total} in {}", args.folder.join(index::FILE_NAME).display())));
+    let own = if indexed.left_out == 0 { Exit::Passed } else { Exit::BadInput };
+    if !args.gate && args.require.is_none() {
         return Ok(own);
     }
-    let good = exits.iter().filter(|exit| **exit == Exit::Passed).count();
-    say(format!("{good} of {total} without a problem{}", text::partial_passes(partial)));
-    Ok(exits.into_iter().fold(own, Exit::max))
+    let mut line = format!("{} of {total} without a problem{}", gate.good, text::partial_passes(gate.partial));
+    if gate.without_hardware > 0 {
+        line += &format!("; {} with no run on hardware", count(gate.without_hardware, "revision"));
+    }
+    say(line);
+    Ok(own.max(gate.worst))
 }

@@ -1,6 +1,9 @@
 //! Carries out a job with the terminal's view and the reports, as `run` and `explore` both do.
 
-use super::exit::{Exit, Failure};
+use super::{
+    exit::{Exit, Failure},
+    rerun_options::RerunOptions,
+};
 use crate::{
     explore::CaseText,
     interrupt::Interrupt,
@@ -36,8 +39,10 @@ pub fn run_and_report(
         .map_err(|error| Flaw::new(destination.cannot_write(&error), "name another folder with --reports"))?;
     let board = Board::new(detail.unwrap_or(usual_detail(targets)), layout(targets));
     let interrupt = Interrupt::install().map_err(RigError::from)?;
+    let rerun = RerunOptions::of_this_process();
+    let options_for = |target| rerun.as_ref().map(|rerun| rerun.for_target(target, job.catalog));
     let outcome = run::run(job, targets, &interrupt, |index| Outputs {
-        reports: ReportWriter::new(destination, &targets[index]),
+        reports: ReportWriter::new(destination, job.catalog, &targets[index], options_for(&targets[index])),
         view: View::new(&board, index),
         board: &board,
         slot: targets[index].slot(),

@@ -1,29 +1,80 @@
 //! The folder of one run: `<reports>/<model>/<firmware>/<run>`.
 
-use super::{html, junit, summary};
+use super::{context::Context, html, junit, summary};
 use crate::{
+    explore,
     files::{self, Survives, safe_name},
-    record::{self, Record},
+    record::{self, ModuleRecord, Record},
     rig::Origin,
 };
+use serde::Serialize;
 use std::{
     fs, io,
     path::{Path, PathBuf},
 };
+
+pub const PAGE: &str = "report.html";
+pub const WAVEFORM: &str = "bus.vcd";
+const JUNIT: &str = "junit.xml";
+const SUMMARY: &str = "summary.md";
+const MEASUREMENTS: &str = "measurements.csv";
+/// All that orbitest may put in a run's folder. The result is last, so that a folder that is half removed is still found.
+pub const FILES: [&str; 7] = [PAGE, JUNIT, SUMMARY, MEASUREMENTS, WAVEFORM, explore::FILE_NAME, record::FILE_NAME];
+
+/// The parts of a folder's name that the user chose. The whole is `<time>[-<label>]-<link>[-<origin>][-<slot>][-<number>]`.
+pub struct RunName {
+    pub label: String,
+    /// In a name that was parsed, it ends with the folder's number.
+    pub slot: String,
+}
+
+impl RunName {
+    pub fn of(module: &ModuleRecord) -> Self {
+        Self {
+            label: safe_name(module.label.as_deref().unwrap_or_default()),
+            slot: safe_name(module.slot.as_deref().unwrap_or_default()).chars().take(80).collect(),
+        }
+    }
+
+    /// With no number.
+    fn text(record: &Record) -> String {
+        let Self { label, slot } = Self::of(&record.module);
+        let mut parts = vec![record.started.replace(['-', ':'], ""), label, link_and_origin(&record.module), slot];
+        parts.retain(|part| !part.is_empty());
+        parts.join("-")
+    }
+
+    /// Whether orbitest could have given this name to the record's folder.
+    pub fn fits(name: &str, record: &Record) -> bool {
+        let is_number = |end: &str| end.strip_prefix('-').is_some_and(|digits| digits.parse::<u32>().is_ok());
+        name.strip_prefix(&Self::text(record)).is_some_and(|end| end.is_empty() || is_number(end))
+    }
+
+    /// None if it is not the name of a run with this module's link and origin.
+    pub fn parse(text: &str, like: &ModuleRecord) -> Option<Self> {
+        let after_the_time = format!("{}-", &text[text.find('-')?..]);
+        let (label, slot) = after_the_time.split_once(&format!("-{}-", link_and_origin(like)))?;
+        let others = [Origin::Emulator, Origin::Image, Origin::PseudoTerminal];
+        let has_another_origin = others.iter().any(|origin| slot.starts_with(&format!("{}-", origin.key())));
+        (!has_another_origin).then(|| Self { label: label.trim_start_matches('-').into(), slot: slot.into() })
+    }
+}
+
+fn link_and_origin(module: &ModuleRecord) -> String {
+    match module.origin {
+        Origin::Hardware => module.link.key().into(),
+        origin => format!("{}-{}", module.link.key(), origin.key()),
+    }
+}
 
 pub struct RunFolder(PathBuf);
 
 impl RunFolder {
     /// Always a new folder, so that runs never overwrite each other.
     pub fn create(reports: &Path, record: &Record) -> io::Result<Self> {
-        let module = &record.module;
-        let parent = reports.join(safe_name(&module.model)).join(module.version());
+        let parent = reports.join(safe_name(&record.module.model)).join(record.module.version());
         fs::create_dir_all(&parent)?;
-        let origin = (module.origin != Origin::Hardware).then(|| module.origin.key().to_owned());
-        let slot = module.slot.as_ref().map(|slot| safe_name(slot).chars().take(80).collect());
-        let label = module.label.as_deref().map(safe_name);
-        let parts = [Some(record.started.replace(['-', ':'], "")), label, Some(module.link.key().into()), origin, slot];
-        let name = Vec::from_iter(parts.into_iter().flatten()).join("-");
+        let name = RunName::text(record);
         let mut path = parent.join(&name);
         for number in 2.. {
             match fs::create_dir(&path) {
@@ -40,21 +91,37 @@ impl RunFolder {
         &self.0
     }
 
+    /// For a record that does not come from a run of this process.
     pub fn write(&self, record: &Record) -> io::Result<()> {
+        let reports = self.0.ancestors().nth(3).unwrap_or(&self.0);
+        self.write_with(record, &Context::of_combination(record, reports))
+    }
+
+    pub(super) fn write_with(&self, record: &Record, context: &Context) -> io::Result<()> {
         let save = |name: &str, contents: &[u8]| files::replace(&self.0.join(name), contents, Survives::Crash);
-        save(record::FILE_NAME, &json(record)?)?;
-        save("junit.xml", junit::render(record).map_err(io::Error::other)?.as_bytes())?;
-        save("summary.md", summary::markdown(record).as_bytes())?;
-        save("measurements.csv", &summary::csv(record)?)?;
-        save("report.html", html::render(record).map_err(io::Error::other)?.as_bytes())
+        let result = json(record, context)?;
+        save(record::FILE_NAME, &result)?;
+        let saved = html::Saved { folder: &self.0, sha256: crate::sha256(&result) };
+        drop(result);
+        save(JUNIT, junit::render(record).map_err(io::Error::other)?.as_bytes())?;
+        save(SUMMARY, summary::markdown(record, context).as_bytes())?;
+        save(MEASUREMENTS, &summary::csv(record)?)?;
+        save(PAGE, html::render(record, context, &saved).map_err(io::Error::other)?.as_bytes())
     }
 }
 
 /// Indented down to the cases, and then a line for each, which keeps a long transcript small and easy to grep.
-fn json(record: &Record) -> io::Result<Vec<u8>> {
+fn json(record: &Record, context: &Context) -> io::Result<Vec<u8>> {
+    #[derive(Serialize)]
+    struct Stored<'a> {
+        #[serde(flatten)]
+        record: &'a Record,
+        #[serde(flatten)]
+        context: &'a Context,
+    }
     let mut bytes = Vec::new();
     let mut serializer = serde_json::Serializer::with_formatter(&mut bytes, Shallow { depth: 0 });
-    serde::Serialize::serialize(record, &mut serializer)?;
+    Stored { record, context }.serialize(&mut serializer)?;
     bytes.push(b'\n');
     Ok(bytes)
 }

@@ -1,51 +1,41 @@
 //! `report.html`
 
 use super::{
-    charts,
-    page::{self, Shown, lines},
+    answers, causes, charts,
+    context::Context,
+    manual_map::{self, Section, State},
+    page::{self, clean, clipped, lines},
     plot::Plot,
-    reach, text,
+    previous::Changes,
+    problems, reach,
+    rerun::{Rerun, shell_line},
+    text,
 };
 use crate::{
-    print::{printable, printable_lines},
+    print::printable,
     record::{CaseRecord, GoldenStatus, Record, Verdict, does_not_apply},
 };
 use indexmap::IndexMap;
 use serde_json::{Value, json};
+use std::path::Path;
 
-/// A page shows the end of a longer transcript, which is where a case goes wrong. result.json has it all.
-const LONGEST_TRANSCRIPT: usize = 400;
+/// On page 1 in print. The end of the report has each in full.
+const LONGEST_FACT: usize = 200;
 
-fn clean(text: Option<&String>) -> Option<String> {
-    text.map(|text| printable(text))
+/// Where the `result.json` of a page is, and which one it is.
+pub struct Saved<'a> {
+    pub folder: &'a Path,
+    pub sha256: String,
 }
 
-/// What was seen, where it is a picture that a diff shows badly.
-fn pictures(case: &CaseRecord) -> Vec<(String, Shown)> {
-    let drawn = case.observed.iter().filter(|(_, seen)| seen.value.contains('\n'));
-    drawn.map(|(name, seen)| (printable(name), Shown::new(&seen.value, ""))).collect()
+fn is_to_review(case: &CaseRecord) -> bool {
+    case.verdict == Verdict::Pass && case.has_golden(GoldenStatus::Changed)
 }
 
-fn in_full(case: &CaseRecord) -> Value {
-    let transcript = text::transcript(&case.transcript);
-    let omitted = transcript.len().saturating_sub(LONGEST_TRANSCRIPT);
-    let diff = case.golden.as_ref().and_then(|golden| golden.diff.as_deref());
+fn in_brief(index: usize, case: &CaseRecord) -> Value {
     json!({
-        "id": printable(&case.id),
-        "verdict": case.verdict.name(),
-        "reason": clean(case.reason.as_ref().or(case.golden.as_ref().and_then(|golden| golden.change.as_ref()))),
-        "waiver": clean(case.waiver.as_ref()),
-        "place": text::place(case),
-        "difference": case.difference.as_ref().map(|it| Shown::pair([&it.expected, &it.actual])),
-        "diff": diff.map(printable_lines),
-        "pictures": if diff.is_some() { pictures(case) } else { Vec::new() },
-        "transcript": transcript[omitted..].join("\n"),
-        "omitted": omitted,
-    })
-}
-
-fn in_brief(case: &CaseRecord) -> Value {
-    json!({
+        "index": index,
+        "is_shown_above": case.verdict > Verdict::Pass || is_to_review(case),
         "name": printable(case.names().1),
         "verdict": case.verdict.name(),
         "reason": clean(case.reason.as_ref()),
@@ -55,17 +45,35 @@ fn in_brief(case: &CaseRecord) -> Value {
     })
 }
 
+/// In the order in which the suites began. Slow cases run apart from the rest of their suite.
+fn suites(record: &Record) -> Vec<Value> {
+    let mut suites: IndexMap<&str, Vec<(usize, &CaseRecord)>> = IndexMap::new();
+    for (index, case) in record.cases.iter().enumerate() {
+        suites.entry(case.names().0).or_default().push((index, case));
+    }
+    let suite = |(name, cases): (&str, Vec<(usize, &CaseRecord)>)| {
+        let run = cases.iter().filter(|(_, case)| case.verdict != Verdict::Skipped);
+        let file = record.suites.iter().find(|suite| suite.name == name);
+        json!({
+            "name": printable(name),
+            "verdict": cases.iter().map(|(_, case)| case.verdict).max().unwrap_or_default().name(),
+            "tally": text::tally(cases.iter().map(|(_, case)| *case)),
+            "file": clean(file.map(|it| &it.file)),
+            "sha256": clean(file.map(|it| &it.sha256)),
+            "cases": Vec::from_iter(run.map(|(index, case)| in_brief(*index, case))),
+        })
+    };
+    suites.into_iter().map(suite).collect()
+}
+
 /// The skipped cases by reason, with those that another rig could run before those that do not apply.
 fn not_tested(record: &Record) -> Vec<Value> {
-    let mut groups: IndexMap<&[String], Vec<&CaseRecord>> = IndexMap::new();
-    for case in record.cases.iter().filter(|case| case.verdict == Verdict::Skipped) {
-        groups.entry(&case.missing).or_default().push(case);
+    let mut groups: IndexMap<&[String], Vec<Value>> = IndexMap::new();
+    for (index, case) in record.cases.iter().enumerate().filter(|(_, case)| case.verdict == Verdict::Skipped) {
+        groups.entry(&case.missing).or_default().push(json!([index, printable(&case.id), clean(case.reason.as_ref())]));
     }
     groups.sort_by_cached_key(|missing, cases| (does_not_apply(&missing.join(" + ")), usize::MAX - cases.len()));
-    let group = |(missing, cases): (&[String], Vec<&CaseRecord>)| {
-        let listed = cases.iter().map(|case| [Some(printable(&case.id)), clean(case.reason.as_ref())]);
-        json!({ "why": printable(&text::skip(&missing.join(" + "), cases.len())), "cases": Vec::from_iter(listed) })
-    };
+    let group = |(missing, cases): (&[String], Vec<Value>)| json!({ "why": printable(&text::skip(&missing.join(" + "), cases.len())), "cases": cases });
     groups.into_iter().map(group).collect()
 }
 
@@ -85,36 +93,79 @@ fn unchecked(record: &Record) -> Vec<[String; 2]> {
     groups
 }
 
-pub fn render(record: &Record) -> Result<String, minijinja::Error> {
-    let to_review =
-        record.cases.iter().filter(|case| case.verdict == Verdict::Pass && case.has_golden(GoldenStatus::Changed));
-    let suite = |cases: &[CaseRecord]| {
-        let run = cases.iter().filter(|case| case.verdict != Verdict::Skipped);
-        let file = record.suites.iter().find(|suite| suite.name == cases[0].names().0);
-        json!({
-            "name": printable(cases[0].names().0),
-            "verdict": cases.iter().map(|case| case.verdict).max().unwrap_or_default().name(),
-            "tally": text::tally(cases.iter()),
-            "file": clean(file.map(|it| &it.file)),
-            "sha256": clean(file.map(|it| &it.sha256)),
-            "cases": Vec::from_iter(run.map(in_brief)),
-        })
-    };
-    let context = json!({
-        "title": printable(&record.module.to_string()),
+fn section(section: &Section<'_>) -> Value {
+    let cases = section.cases.iter().map(|(index, case)| (index, case.verdict.name(), printable(&case.id)));
+    json!({
+        "number": printable(section.number),
+        "name": clean(section.names.first()),
+        "state": section.state().look(),
+        "names": printable(&section.names.join(", ")),
+        "unchecked": printable(&section.unchecked.join(", ")),
+        "cases": Vec::from_iter(cases),
+    })
+}
+
+fn map(sections: &[Section<'_>], context: &Context) -> Value {
+    let number_in = |state: State| sections.iter().filter(|section| section.state() == state).count();
+    let chapters = sections.chunk_by(|one, other| one.chapter() == other.chapter());
+    json!({
+        "is_whole": !context.manual_sections.is_empty(),
+        "legend": State::ALL.map(|state| (number_in(state), state.look())),
+        "chapters": Vec::from_iter(chapters.map(|all| (all[0].chapter(), Vec::from_iter(all.iter().map(section))))),
+    })
+}
+
+fn changes(previous: &Changes, folder: &Path) -> Value {
+    let compare = ["orbitest", "compare", &previous.result, &folder.display().to_string()].map(String::from);
+    let listed = previous.changes.iter().map(|change| [printable(&change.case), printable(&change.what)]);
+    json!({
+        "build": printable(&previous.build),
+        "started": printable(&previous.started),
+        "summary": printable(&previous.summary.join(", ")),
+        "common": crate::units::count(previous.common, "case"),
+        "caveats": lines(&previous.caveats),
+        "changes": Vec::from_iter(listed),
+        "omitted": previous.omitted,
+        "command": shell_line(&compare),
+    })
+}
+
+/// Each name, with its value in full and in short.
+fn facts(record: &Record, saved: &Saved<'_>) -> Vec<(&'static str, String, String)> {
+    let suites = Vec::from_iter(record.suites.iter().map(|suite| suite.name.as_str()));
+    let mut facts = text::facts(record);
+    facts.push(("Suites", if suites.is_empty() { "none".into() } else { suites.join(", ") }));
+    facts.push(("Run", saved.folder.file_name().unwrap_or_default().display().to_string()));
+    facts.push(("result.json", format!("SHA-256 {}", saved.sha256)));
+    facts.into_iter().map(|(name, value)| (name, printable(&value), clipped(&value, LONGEST_FACT))).collect()
+}
+
+pub fn render(record: &Record, context: &Context, saved: &Saved<'_>) -> Result<String, minijinja::Error> {
+    let rerun = Rerun::new(record, context.options.clone(), saved.folder);
+    let groups = causes::groups(record);
+    let sections = manual_map::sections(record, &context.manual_sections);
+    let to_review = record.cases.iter().enumerate().filter(|(_, case)| is_to_review(case));
+    let mut page = json!({
+        "title": clipped(&record.module.to_string(), LONGEST_FACT),
+        "started": clipped(&record.started, LONGEST_FACT),
         "verdict": record.verdict().name(),
         "headline": text::headline(record),
         "tally": text::tally(record.cases.iter()),
+        "cards": answers::cards(record, context, &groups, &sections),
         "reach": lines(&reach::lines(record.coverage.as_ref())),
         "unchecked": unchecked(record),
         "caveats": lines(&[text::warnings(record), text::caveats(record)].concat()),
         "errors": lines(&[record.errors.clone(), text::unmet(record)].concat()),
-        "facts": Vec::from_iter(text::facts(record).into_iter().map(|(name, value)| (name, printable(&value)))),
-        "problems": Vec::from_iter(record.problems().into_iter().map(in_full)),
-        "to_review": Vec::from_iter(to_review.map(in_full)),
-        "not_tested": not_tested(record),
+        "facts": facts(record, saved),
         "plots": Vec::from_iter(charts::of(record).iter().map(Plot::draw)),
-        "suites": Vec::from_iter(record.cases_by_suite().iter().map(Vec::as_slice).map(suite)),
     });
-    page::render("report.html", context)
+    // `json!` would copy these, and they are most of the page.
+    page["ship"] = answers::ship(record, context);
+    page["map"] = map(&sections, context);
+    page["groups"] = groups.iter().map(|group| problems::group(group, &rerun)).collect();
+    page["previous"] = context.previous.as_ref().map(|previous| changes(previous, saved.folder)).into();
+    page["to_review"] = to_review.map(|(index, case)| problems::case(index, case, &rerun)).collect();
+    page["not_tested"] = not_tested(record).into();
+    page["suites"] = suites(record).into();
+    page::render("report.html", page)
 }

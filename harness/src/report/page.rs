@@ -4,27 +4,58 @@ use crate::print::printable;
 use minijinja::{Environment, Value, value::Serde};
 use serde::Serialize;
 
-const TEMPLATES: [(&str, &str); 5] = [
-    ("base.html", include_str!("templates/base.html")),
-    ("parts.html", include_str!("templates/parts.html")),
+/// A template's name and its text.
+pub type Template = (&'static str, &'static str);
+
+const SHARED: [Template; 2] =
+    [("base.html", include_str!("templates/base.html")), ("parts.html", include_str!("templates/parts.html"))];
+const SINGLE_PAGES: [Template; 5] = [
+    ("answers.html", include_str!("templates/answers.html")),
+    ("problem.html", include_str!("templates/problem.html")),
+    ("report.css", include_str!("templates/report.css")),
     ("report.html", include_str!("templates/report.html")),
     ("comparison.html", include_str!("templates/comparison.html")),
-    ("index.html", include_str!("templates/index.html")),
 ];
 
 /// The templates escape markup. Control characters have to be spelled out before.
 ///
 /// They have no filters or tests such as `|length`: minijinja is built without those, which are slow to compile.
-pub fn render(template: &str, context: impl Serialize) -> Result<String, minijinja::Error> {
-    let mut environment = Environment::new();
-    for (name, source) in TEMPLATES {
-        environment.add_template(name, source)?;
+pub struct Templates(Environment<'static>);
+
+impl Templates {
+    /// These, and the ones that every page shares.
+    pub fn new(own: &[Template]) -> Result<Self, minijinja::Error> {
+        let mut environment = Environment::new();
+        for (name, source) in SHARED.iter().chain(own) {
+            environment.add_template(name, source)?;
+        }
+        Ok(Self(environment))
     }
-    environment.get_template(template)?.render(Value::from(Serde(context)))
+
+    pub fn render(&self, template: &str, context: impl Serialize) -> Result<String, minijinja::Error> {
+        self.0.get_template(template)?.render(Value::from(Serde(context)))
+    }
+}
+
+pub fn render(template: &str, context: impl Serialize) -> Result<String, minijinja::Error> {
+    Templates::new(&SINGLE_PAGES)?.render(template, context)
 }
 
 pub fn lines(lines: &[String]) -> Vec<String> {
     lines.iter().map(|line| printable(line)).collect()
+}
+
+pub fn clean(text: Option<&String>) -> Option<String> {
+    text.map(|text| printable(text))
+}
+
+/// For a place with room for only so many characters.
+pub fn clipped(text: &str, longest: usize) -> String {
+    let text = printable(text);
+    match text.char_indices().nth(longest) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text,
+    }
 }
 
 /// Something observed, in the form that suits it.

@@ -38,7 +38,7 @@ pub fn lines(coverage: Option<&CoverageRecord>) -> Vec<String> {
 }
 
 /// `3 commands and 1 claim`
-fn amount(amount: Amount) -> String {
+pub fn amount(amount: Amount) -> String {
     let parts = [(amount.commands, "command"), (amount.claims, "claim")];
     Vec::from_iter(parts.iter().filter(|(number, _)| *number > 0).map(|(number, noun)| count(*number, noun)))
         .join(" and ")

@@ -1,9 +1,6 @@
 //! `summary.md` for CI jobs, and `measurements.csv` for spreadsheets.
 
-use super::{
-    reach,
-    text::{self},
-};
+use super::{context::Context, reach, ship::Findings, text};
 use crate::{
     print::printable,
     record::{GoldenStatus, Record},
@@ -26,7 +23,7 @@ fn section(title: &str, header: &str, rows: Vec<String>) -> String {
     format!("\n### {title}\n\n{header}{}\n{}", rows[..rows.len().min(MOST_ROWS)].join("\n"), more.unwrap_or_default())
 }
 
-pub fn markdown(record: &Record) -> String {
+pub fn markdown(record: &Record, context: &Context) -> String {
     let bullets = |lines: Vec<String>| Vec::from_iter(lines.iter().map(|line| format!("- {}", plain(line))));
     let problems = record.problems().into_iter().map(|case| {
         let why = Vec::from_iter(case.reason.iter().chain(&case.waiver).map(|it| plain(it))).join("; waived: ");
@@ -34,9 +31,12 @@ pub fn markdown(record: &Record) -> String {
     });
     let changes = record.cases.iter().filter(|case| case.has_golden(GoldenStatus::Changed));
     let changes = changes.filter_map(|case| Some(format!("{}: {}", case.id, case.golden.as_ref()?.change.as_ref()?)));
+    let ship = Findings::of_run(record, context.previous.as_ref());
+    let findings = bullets(ship.iter().map(|finding| finding.text.clone()).collect());
     [
         format!("## {}: {}\n\n", text::headline(record), plain(&record.module.to_string())),
         format!("{}.\n", text::tally(record.cases.iter())),
+        format!("\n### Can this firmware ship? {}\n\n{}\n", ship.answer().words(), findings.join("\n")),
         section("Reach", "", bullets(reach::lines(record.coverage.as_ref()))),
         section("Requirements not met", "", bullets(record.unmet.clone())),
         section("Warnings", "", bullets(record.warnings.clone())),

@@ -1,9 +1,15 @@
 //! The client of a run that writes its reports. It saves as the run goes, so that a killed run leaves what it had.
 
-use super::RunFolder;
+use super::{
+    RunFolder,
+    context::{self, Context},
+    folder::WAVEFORM,
+    previous::changes_since,
+};
 use crate::{
     explore,
     files::{self, Survives},
+    model::Catalog,
     record::Record,
     rig::RigError,
     run::{Event, Observer, Target},
@@ -39,6 +45,8 @@ impl Destination {
 
 pub struct ReportWriter<'a> {
     destination: &'a Destination,
+    catalog: &'a Catalog,
+    context: Context,
     /// It is made at the first save.
     folder: Option<RunFolder>,
     /// On an emulated module no case takes any real time.
@@ -48,8 +56,22 @@ pub struct ReportWriter<'a> {
 }
 
 impl<'a> ReportWriter<'a> {
-    pub fn new(destination: &'a Destination, target: &Target) -> Self {
-        Self { destination, folder: None, is_virtual: target.is_emulated(), saved_cases: 0, next_save: Instant::now() }
+    /// With `options`, `orbitest run` would reach the target in the same way again.
+    pub fn new(
+        destination: &'a Destination,
+        catalog: &'a Catalog,
+        target: &Target,
+        options: Option<Vec<String>>,
+    ) -> Self {
+        Self {
+            destination,
+            catalog,
+            context: Context { options, ..Context::default() },
+            folder: None,
+            is_virtual: target.is_emulated(),
+            saved_cases: 0,
+            next_save: Instant::now(),
+        }
     }
 
     /// The run's folder, once it has been made.
@@ -63,7 +85,7 @@ impl<'a> ReportWriter<'a> {
             Some(folder) => folder,
             None => self.folder.insert(RunFolder::create(&self.destination.reports, record)?),
         };
-        let outcome = folder.write(record);
+        let outcome = folder.write_with(record, &self.context);
         self.saved_cases = record.cases.len();
         self.next_save = start + LONG_CASE.max(start.elapsed() * SHARE);
         outcome
@@ -79,7 +101,17 @@ impl<'a> ReportWriter<'a> {
 impl Observer for ReportWriter<'_> {
     fn on(&mut self, event: Event<'_>) -> Result<(), RigError> {
         match event {
-            Event::Unreached(record) | Event::Started { record, .. } | Event::Judged(record) => {
+            Event::Unreached(record) | Event::Started { record, .. } => {
+                if let Ok(model) = self.catalog.named(&record.module.model) {
+                    let model = record.module.firmware.map_or(model.clone(), |firmware| model.at(firmware));
+                    self.context.manual_sections = context::manual_sections(&model);
+                }
+                self.save(record).map_err(|error| self.destination.unwritable(error))
+            }
+            Event::Judged(record) => {
+                let baselines = record.required.iter().filter_map(|option| option.strip_prefix("--baseline "));
+                let baselines = Vec::from_iter(baselines.map(PathBuf::from));
+                self.context.previous = changes_since(record, &baselines, &self.destination.reports);
                 self.save(record).map_err(|error| self.destination.unwritable(error))
             }
             Event::CaseStarting { record, expected, .. } if self.is_save_due(record, expected) => {
@@ -100,6 +132,6 @@ impl Observer for ReportWriter<'_> {
         if !self.destination.with_waveform {
             return Ok(None);
         }
-        File::create(self.folder().join("bus.vcd")).map(Some).map_err(|error| self.destination.unwritable(error))
+        File::create(self.folder().join(WAVEFORM)).map(Some).map_err(|error| self.destination.unwritable(error))
     }
 }

@@ -61,7 +61,7 @@ impl From<CannotCatchSignals> for RigError {
 }
 
 /// What is at the far end, as far as the host can tell.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Origin {
     Hardware,

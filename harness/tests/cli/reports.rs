@@ -1,5 +1,10 @@
 //! The files that a run leaves.
 
+mod index;
+mod page;
+mod prune;
+mod staged;
+
 use crate::support::{Desk, SMOKE};
 use serde_json::json;
 use std::fs;
