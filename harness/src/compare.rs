@@ -53,6 +53,8 @@ pub struct Comparison<'a> {
     pub intended: Intended<'a>,
     /// How many cases both carried out.
     pub common: usize,
+    /// How many of those failed in both.
+    pub still_failing: usize,
     /// What makes the comparison less than like for like.
     pub caveats: Vec<String>,
 }
@@ -144,6 +146,7 @@ impl<'a> Comparison<'a> {
                 continue;
             }
             found.common += 1;
+            found.still_failing += usize::from(old.verdict == Verdict::Fail && new.verdict == Verdict::Fail);
             if old.verdict != new.verdict && !is_undecided {
                 found.verdicts.push([old, new]);
             }

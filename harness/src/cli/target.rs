@@ -27,7 +27,11 @@ pub struct ModelFiles {
 
 impl ModelFiles {
     pub fn catalog(&self) -> Result<Catalog, Failure> {
-        Ok(Catalog::with_files(&self.model_file)?)
+        let catalog = Catalog::with_files(&self.model_file)?;
+        for doubt in catalog.doubts() {
+            complain("warning", doubt);
+        }
+        Ok(catalog)
     }
 }
 

@@ -102,7 +102,8 @@ impl Abilities {
     /// None if the command may not be sent, or takes other arguments on this model.
     pub fn command(&self, name: &str, args: &[u8]) -> Option<Action> {
         let command = self.commands.iter().find(|command| command.name == name)?;
-        (command.args_length(args) == args.len()).then(|| Action::Command(command.clone(), args.into()))
+        (!command.is_reshaped && command.args_length(args) == args.len())
+            .then(|| Action::Command(command.clone(), args.into()))
     }
 
     pub fn lock(&self, level: u8) -> Option<Action> {

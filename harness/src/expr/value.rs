@@ -24,7 +24,16 @@ impl Value {
     }
 
     fn mismatch(&self, wanted: &str) -> Flaw {
-        Flaw::new(format!("`{self}` is not {wanted}"), format!("give {wanted} here"))
+        let fix = match self {
+            Self::Text(text) if text.parse::<f64>().is_ok() || text.parse::<bool>().is_ok() => {
+                format!("give {wanted} here, with no quotes")
+            }
+            Self::Text(text) => {
+                format!("give {wanted} here; a name or an expression needs braces, like \"{{{text}}}\"")
+            }
+            _ => format!("give {wanted} here"),
+        };
+        Flaw::new(format!("`{self}` is not {wanted}"), fix)
     }
 
     /// A one-byte reply counts as a number.

@@ -4,6 +4,7 @@ use super::{
     Command, Model,
     capabilities::Capabilities,
     file::{Layer, ModelFile, SharedFile},
+    guide::{GUIDE, doubts},
     resolve::{Merged, Origin},
     revisions::FIRST,
 };
@@ -67,11 +68,12 @@ pub struct Catalog {
     profiles: Vec<Profile>,
     /// As they were before any file replaced one. Empty while they are being loaded.
     built_in: Vec<Profile>,
+    doubts: Vec<Problem>,
 }
 
 impl Catalog {
     pub fn built_in() -> Self {
-        let mut catalog = Self { profiles: Vec::new(), built_in: Vec::new() };
+        let mut catalog = Self { profiles: Vec::new(), built_in: Vec::new(), doubts: Vec::new() };
         for source in [
             embedded!("LK204-25.toml"),
             embedded!("VK204-25.toml"),
@@ -99,13 +101,18 @@ impl Catalog {
 
     /// A profile with the name of an earlier one takes its place.
     pub fn add(&mut self, source: &Arc<Source>) -> Result<Arc<Model>, Problem> {
-        let mut file = source.parse::<ModelFile>()?.in_lower_case();
+        let mut file = source.parse::<ModelFile>().map_err(|problem| source.explain(problem, &GUIDE))?.in_lower_case();
         // Its goldens and results are filed under the earlier spelling.
         if let Some(earlier) = self.models().find(|model| model.name.eq_ignore_ascii_case(&file.name)) {
             file.name.value = earlier.name.clone();
         }
         let profile = self.resolve(&file).map_err(|flaw| flaw.within(source))?;
         let model = profile.model.clone();
+        let of_revisions = file.revisions.iter().map(|revision| (revision.firmware.value, revision.layer()));
+        for (firmware, layer) in [(FIRST, file.top_layer())].into_iter().chain(of_revisions) {
+            let found = doubts(&layer, &profile.form_at(firmware).model);
+            self.doubts.extend(found.into_iter().map(|flaw| flaw.within(source)));
+        }
         match self.position(&model.name) {
             Ok(index) => self.profiles[index] = profile,
             Err(_) => self.profiles.push(profile),
@@ -115,6 +122,10 @@ impl Catalog {
 
     fn resolve(&self, file: &ModelFile) -> Result<Profile, Flaw> {
         let extended = match &file.extends {
+            Some(name) if name.to_lowercase().ends_with(".toml") => {
+                let fix = "give the `name` in that file, and load it with a --model-file before this one";
+                return Err(Flaw::new("`extends` takes a model's name, and not a file", fix).at(name.span()));
+            }
             Some(name) => Some(&self.profiles[self.position(name).map_err(|flaw| flaw.at(name.span()))?]),
             None => None,
         };
@@ -173,6 +184,11 @@ impl Catalog {
         built_in(&file.name).or_else(|| extended?.model.based_on.clone()).or_else(|| built_in(&extended?.model.name))
     }
 
+    /// What the profiles say that is valid, and unlikely to be meant.
+    pub fn doubts(&self) -> &[Problem] {
+        &self.doubts
+    }
+
     pub fn models(&self) -> impl DoubleEndedIterator<Item = &Arc<Model>> {
         self.profiles.iter().map(|profile| &profile.model)
     }
@@ -207,9 +223,10 @@ impl Catalog {
         }
     }
 
-    /// Every command, in any revision of any model.
+    /// Every command, in any revision of any model. Those of a built-in model that has been replaced count too.
     pub fn commands(&self) -> impl Iterator<Item = &Arc<Command>> {
-        self.models().flat_map(|model| model.bare_forms()).flat_map(|form| form.commands.values())
+        let models = self.profiles.iter().chain(&self.built_in).map(|profile| &profile.model);
+        models.flat_map(|model| model.bare_forms()).flat_map(|form| form.commands.values())
     }
 
     /// The names of all commands and claims, in any revision of any model.

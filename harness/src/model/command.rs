@@ -82,6 +82,8 @@ pub struct Command {
     /// What it changes, in a user's words.
     pub setting: String,
     pub(super) undo: Option<Datum>,
+    /// Its arguments have other places than in the profile that it is inherited from, or it has gained or lost a reply.
+    pub is_reshaped: bool,
     /// What has changed since `undo` was written, in order.
     pub(super) rewordings: Vec<Arc<Rewording>>,
     /// How long to leave the module alone after the command has stored something.
@@ -127,10 +129,13 @@ impl Command {
     }
 
     pub fn takes_the_same_arguments(&self, other: &Self) -> bool {
-        let is_alike = |(index, argument): (usize, &Argument)| {
-            self.counterpart(index, other) == Some(index) && argument.takes_the_same(&other.args[index])
-        };
-        self.args.len() == other.args.len() && self.args.iter().enumerate().all(is_alike)
+        self.orders_arguments_like(other) && self.args.iter().zip(&other.args).all(|(own, its)| own.takes_the_same(its))
+    }
+
+    /// Whether both have the same arguments in the same order, whatever values those take.
+    pub fn orders_arguments_like(&self, other: &Self) -> bool {
+        let is_in_place = |index: usize| self.counterpart(index, other) == Some(index);
+        self.args.len() == other.args.len() && (0..self.args.len()).all(is_in_place)
     }
 
     pub fn is_sent_like(&self, other: &Self) -> bool {

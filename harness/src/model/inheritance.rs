@@ -55,6 +55,8 @@ pub fn carry_over(model: &mut Model, parent: &Arc<Model>, layer: &Layer<'_>) {
         if layer.commands.get(name).is_none_or(|entry| entry.0.undo.is_none()) {
             command.rewordings = old.rewordings.iter().chain(&rewording).cloned().collect();
         }
+        command.is_reshaped =
+            old.is_reshaped || !command.orders_arguments_like(old) || command.reply.is_some() != old.reply.is_some();
         for index in 0..command.args.len() {
             let is_added = command.counterpart(index, old).is_none_or(|index| old.args[index].is_added);
             command.args[index].is_added = is_added;

@@ -8,6 +8,7 @@ mod commentary;
 mod difference;
 mod earlier;
 mod file;
+mod guide;
 mod inheritance;
 mod part;
 mod resolve;

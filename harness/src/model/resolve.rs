@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     expr::Value,
-    source::{At, Flaw},
+    source::{At, Flaw, names},
     units::{
         LinkKind,
         hex::{self, Hex},
@@ -114,14 +114,20 @@ impl Merged {
         entries.sort_by_key(|(_, entry)| entry.span().start);
         for (name, entry) in entries {
             let base = self.commands.get(name).or(commands.commands.get(name)).cloned();
+            let or_else = |fix: String| {
+                let known = self.commands.keys().chain(commands.commands.keys()).map(String::as_str);
+                names::did_you_mean(name, known).map_or(fix.clone(), |question| format!("{question} If not, {fix}"))
+            };
             if base.is_none() && entry.0.code.is_none() {
-                let mut flaw = Flaw::unknown("command", name, commands.commands.keys().map(String::as_str));
-                flaw.fix += " (a new command needs a `code`)";
-                return Err(flaw.at(entry.span()));
+                let new = format!(
+                    "a new command needs a `code`: {name} = {{ section = \"13.1\", code = \"8C\", nvm = \"never\" }}"
+                );
+                return Err(Flaw::new(format!("unknown command `{name}`"), or_else(new)).at(entry.span()));
             }
             if base.is_none() && entry.0.nvm.is_none() {
                 let fix = "add nvm = \"never\", \"remember\", \"perhaps\", \"always\" or \"once\"";
-                return Err(Flaw::new(format!("{name} does not say whether it writes to memory"), fix).at(entry.span()));
+                return Err(Flaw::new(format!("{name} does not say whether it writes to memory"), or_else(fix.into()))
+                    .at(entry.span()));
             }
             self.commands.insert(name.clone(), entry.0.clone().over(base.unwrap_or_default()));
         }
@@ -149,7 +155,15 @@ impl Merged {
         }
         let size = |key: &str| match self.values.get(key) {
             Some(Value::Int(size @ 1..=80)) => Ok(*size as usize),
-            _ => Err(Flaw::new(format!("{} has no usable `{key}`", name.value), "set it under [values], from 1 to 80")),
+            Some(_) => {
+                let place = layer.values.get(key).map_or(layer.place.clone(), |datum| datum.span());
+                Err(Flaw::new(format!("{} has no usable `{key}`", name.value), "give 1 to 80, with no quotes")
+                    .at(place))
+            }
+            None => {
+                let fix = "set it under [values], or start from another model: extends = \"LK204-25\"";
+                Err(Flaw::new(format!("{} has no `{key}`", name.value), fix).at(name.span()))
+            }
         };
         // A profile's own value keeps its meaning, even if a capability has the same name.
         let mut values = self.capabilities.values().clone();
@@ -174,7 +188,14 @@ impl Merged {
         let has_remember = self.commands.values().any(|command| command.role == Some(Role::Remember));
         for (name, written) in &self.commands {
             let place = layer.commands.get(name).map_or(layer.place.clone(), |entry| entry.span());
-            let mut command = command(name, written, &model).map_err(|flaw| flaw.at(place))?;
+            let mut command = command(name, written, &model).map_err(|flaw| flaw.at(place.clone()))?;
+            // Of two commands with one code, the one that this layer has written is the one to point at.
+            if let Some(other) = model.commands.values().find(|other| shares_a_code(other, &command)) {
+                let written = layer.commands.get(name).or(layer.commands.get(&other.name));
+                let cause = format!("{name} and {} are both FE {}", other.name, hex::format(&command.code));
+                let flaw = Flaw::new(cause, "change one code, or name the other command in `without`");
+                return Err(flaw.at(written.map_or(place, |entry| entry.span())));
+            }
             // With no Remember, nothing is saved under it.
             let is_inherited = layer.commands.get(name).is_none_or(|entry| entry.0.nvm.is_none());
             if command.nvm == Nvm::Remember && !has_remember && is_inherited {
@@ -239,6 +260,10 @@ impl Merged {
     }
 }
 
+fn shares_a_code(one: &Command, other: &Command) -> bool {
+    one.code.starts_with(&other.code) || other.code.starts_with(&one.code)
+}
+
 fn i2c_rules(file: &I2cFile) -> Result<I2cRules, Flaw> {
     let delays = match (file.byte_delay, file.transaction_delay, file.read_delay) {
         (Some(byte), Some(transaction), Some(read)) => {
@@ -251,19 +276,19 @@ fn i2c_rules(file: &I2cFile) -> Result<I2cRules, Flaw> {
 }
 
 fn command(name: &str, file: &CommandFile, model: &Model) -> Result<Command, Flaw> {
-    let missing = |key: &str| Flaw::new(format!("{name} has no `{key}`"), format!("add `{key} = \"…\"`"));
-    let code = file.code.clone().filter(|code| !code.0.is_empty()).ok_or_else(|| missing("code"))?.0;
+    let missing =
+        |key: &str, example: &str| Flaw::new(format!("{name} has no `{key}`"), format!("add {key} = {example}"));
+    let code = file
+        .code
+        .clone()
+        .filter(|code| !code.0.is_empty())
+        .ok_or_else(|| missing("code", "\"8C\", which is what follows FE"))?
+        .0;
     if code[0] == PREFIX {
         return Err(Flaw::new(format!("the code of {name} starts with FE"), "give only what follows the FE"));
     }
     if matches!(file.reply, Some(Reply::Bytes(length)) if length > MAX_REPLY) {
         return Err(Flaw::new(format!("a reply can be {MAX_REPLY} bytes at most"), "correct `reply`"));
-    }
-    if let Some(other) =
-        model.commands.values().find(|other| other.code.starts_with(&code) || code.starts_with(&other.code))
-    {
-        let cause = format!("{name} and {} are both FE {}", other.name, hex::format(&code));
-        return Err(Flaw::new(cause, "change one code, or name the other command in `without`"));
     }
     let mut args = Vec::new();
     for argument in file.args.iter().flatten() {
@@ -272,7 +297,10 @@ fn command(name: &str, file: &CommandFile, model: &Model) -> Result<Command, Fla
     let links = model.links().iter().copied().filter(|link| file.links.as_ref().is_none_or(|only| only.contains(link)));
     let mut command = Command {
         name: name.into(),
-        section: file.section.clone().ok_or_else(|| missing("section"))?,
+        section: file
+            .section
+            .clone()
+            .ok_or_else(|| missing("section", "\"13.1\", or any other name for where it is specified"))?,
         code,
         args,
         reply: file.reply,
@@ -284,6 +312,7 @@ fn command(name: &str, file: &CommandFile, model: &Model) -> Result<Command, Fla
         changes: file.changes.clone().unwrap_or_else(|| Part::ALL.into()),
         setting: file.setting.clone().unwrap_or_else(|| name.into()),
         undo: file.undo.clone(),
+        is_reshaped: false,
         rewordings: Vec::new(),
         busy: Duration::ZERO,
         pace: file.pace.unwrap_or_default().0,

@@ -46,7 +46,11 @@ fn headline(found: &Comparison<'_>) -> String {
         0 => String::new(),
         cases => format!("; the rig left {} undecided in one run", count(cases, "case")),
     };
-    format!("{what}; both ran {}{undecided}", count(found.common, "case"))
+    // Beside a list of intended differences, a failure that has not changed would be easy to miss.
+    let is_overshadowed = found.still_failing > 0 && found.intended.count() > 0;
+    let failing =
+        if is_overshadowed { format!(", of which {} failed in both", found.still_failing) } else { String::new() };
+    format!("{what}; both ran {}{failing}{undecided}", count(found.common, "case"))
 }
 
 fn reply_name(reply: &Reply<'_>) -> String {

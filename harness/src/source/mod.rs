@@ -1,12 +1,14 @@
 //! The one place that reads a user's text file, and the errors that point into it.
 
 mod decode;
+mod guide;
 pub mod names;
 mod problem;
 mod shape;
 mod spanned;
 
 pub use decode::text as decode;
+pub use guide::Guide;
 pub use problem::{Flaw, Problem, suggest};
 pub use spanned::At;
 
@@ -65,6 +67,11 @@ impl Source {
             shape::typed(&Spanned::new(tree.span(), DeValue::Table(tree.into_inner())))
         };
         typed().map_err(|flaw| flaw.within(self))
+    }
+
+    /// Rewords an error of [`Self::parse`] for this kind of file.
+    pub fn explain(self: &Arc<Self>, problem: Problem, guide: &Guide) -> Problem {
+        guide.explain(problem.flaw, &self.text).within(self)
     }
 
     /// The line, counted from 1, that holds a byte offset.

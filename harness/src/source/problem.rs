@@ -43,6 +43,14 @@ impl Flaw {
             "replace the curly quotation marks with straight ones"
         } else if line.contains(['\u{A0}', '\u{202F}', '\u{200B}', '\u{FEFF}']) {
             "this line has a no-break or invisible space; type it again with plain spaces"
+        } else if error.message().contains("leading zero") {
+            "write a hexadecimal number like 0x09, or bytes in quotes like \"09\""
+        } else if error.message().starts_with("duplicate key") {
+            "this is given twice; remove one, or join the two"
+        } else if error.message().starts_with("string values must be quoted") {
+            "put the text in \"quotes\""
+        } else if error.message().contains("expected `=`") {
+            "write key = value, with an equals sign"
         } else {
             "correct the TOML here: text goes in \"quotes\", and the items of a list or table need commas"
         };

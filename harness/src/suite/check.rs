@@ -50,6 +50,15 @@ pub fn check_everywhere(suite: &Arc<Suite>, catalog: &Catalog, only: Option<&Arc
     check(suite, catalog, &duts(models), Search::Exhaustive)
 }
 
+/// Whether a case is sound, and only needs something that a user's profile does not have.
+fn is_left_out(suite: &Arc<Suite>, index: usize, flaw: &Flaw, dut: &Dut, catalog: &Catalog) -> bool {
+    let is_a_lack =
+        ["has no command", "unknown value", "was removed in firmware"].iter().any(|it| flaw.cause.contains(it));
+    let fits = |dut: &Dut| expand(suite, index, dut).iter().all(|case| case.flaw.is_none());
+    let fits_the_built_in = || duts([&catalog.nearest_built_in(&dut.model)].into_iter()).iter().any(fits);
+    !dut.model.is_built_in && is_a_lack && (suite.is_built_in || fits_the_built_in())
+}
+
 fn check(suite: &Arc<Suite>, catalog: &Catalog, duts: &[Dut], search: Search) -> Findings {
     let mut findings = Findings::default();
     let placed = |flaw: Flaw| flaw.within(&suite.source);
@@ -88,6 +97,7 @@ fn check(suite: &Arc<Suite>, catalog: &Catalog, duts: &[Dut], search: Search) ->
         }
         let mut fitted = HashSet::new();
         let mut flaws = Vec::new();
+        let mut left_out = Vec::new();
         let mut unsafe_steps = None;
         for (dut, ids) in duts.iter().zip(&mut ids) {
             let cases = expand(suite, index, dut);
@@ -99,6 +109,7 @@ fn check(suite: &Arc<Suite>, catalog: &Catalog, duts: &[Dut], search: Search) ->
             unsafe_steps =
                 unsafe_steps.or_else(|| skips().find(|skip| matches!(skip, Skip::Unsafe(_))).map(Skip::reason));
             match cases.iter().find_map(|case| case.flaw.clone()) {
+                Some(flaw) if is_left_out(suite, index, &flaw, dut, catalog) => left_out.push((dut, flaw)),
                 Some(flaw) => flaws.push((dut, flaw)),
                 None if cases.iter().any(|case| !case.skips.iter().any(Skip::is_inherent)) => {
                     fitted.insert(&dut.model.name);
@@ -116,9 +127,13 @@ fn check(suite: &Arc<Suite>, catalog: &Catalog, duts: &[Dut], search: Search) ->
         }
         // That a model lacks a command says little when another has it and finds something else wrong.
         flaws.sort_by_key(|(_, flaw)| flaw.cause.contains("has no command"));
-        if let Some((_, flaw)) = flaws.first().filter(|_| fitted.is_empty()) {
+        if let Some((_, flaw)) = flaws.first().filter(|_| fitted.is_empty() && left_out.is_empty()) {
             findings.errors.push(placed(flaw.clone()));
             continue;
+        }
+        // Nobody can add `requires` to a built-in case.
+        if !suite.is_built_in {
+            flaws.append(&mut left_out);
         }
         // A case that fits one revision of a model is skipped on the others as a matter of course.
         flaws.retain(|(dut, _)| !fitted.contains(&dut.model.name) || dut.model.revisions().next().is_none());

@@ -1,6 +1,6 @@
 //! Finds and reads suites: files, folders and those built in.
 
-use super::{Steps, file::SuiteFile, label::label_steps, library::Library};
+use super::{Steps, file::SuiteFile, guide::GUIDE, label::label_steps, library::Library};
 use crate::source::{Flaw, Problem, Source, suggest};
 use std::{
     fs,
@@ -61,7 +61,7 @@ pub(super) struct Routine<'a> {
 
 impl Suite {
     pub fn parse(source: Arc<Source>) -> Result<Self, Problem> {
-        let file: SuiteFile = source.parse_with(label_steps)?;
+        let file: SuiteFile = source.parse_with(label_steps).map_err(|problem| source.explain(problem, &GUIDE))?;
         let name = &file.name;
         let flaw = if name.trim().is_empty() || name.contains('/') || name.len() > 60 {
             Flaw::new("this cannot be a suite's name", "use 1 to 60 characters, with no slash").at(name.span())

@@ -5,6 +5,7 @@ mod check;
 pub mod coverage;
 mod file;
 pub mod filter;
+mod guide;
 mod label;
 pub mod lack;
 mod library;

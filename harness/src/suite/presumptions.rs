@@ -61,6 +61,7 @@ impl Presumptions {
                 return Some(then.is_spelled_out && heir.is_some_and(|heir| self.uses.contains_key(&heir.name)));
             };
             let has_other_bytes = command.args_length(&[]) != was.args_length(&[])
+                || !command.orders_arguments_like(was)
                 || command.code != was.code && now.is_none_or(|now| !now.is_spelled_out)
                 || now.is_some_and(|now| now.has_undocumented_values && !then.has_undocumented_values);
             let has_another_reply = command.reply != was.reply && now.is_some_and(|now| now.presumed_replies > 0);

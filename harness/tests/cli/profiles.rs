@@ -1,5 +1,7 @@
 //! Profiles that describe a change: on the emulator, in `compare`, in `mutate` and in `models --diff`.
 
+mod mistakes;
+
 use crate::support::Desk;
 use serde_json::Value;
 
@@ -58,6 +60,9 @@ fn each_revision_is_held_to_its_own_form_and_compare_knows_what_was_meant() {
         desk.run(&format!("{RUN} framing {options} --reports {name}")).exits(1);
         desk.run(&format!("compare {old} {}", result_file(&desk, name))).exits(1).says(shown);
     }
+    desk.run(&format!("{RUN} framing --firmware 5.7 --fault extra-byte:47 --reports faulty")).exits(1);
+    let alike = ["faulty", "unrelated"].map(|folder| result_file(&desk, folder)).join(" ");
+    desk.run(&format!("compare {alike}")).exits(0).says("2 failed in both");
     desk.run(&format!("{RUN} framing --filter *beep* --reports fewer")).exits(0);
     desk.run(&format!("compare {old} {}", result_file(&desk, "fewer"))).exits(1).says("cases lost");
 }
@@ -124,4 +129,31 @@ fn the_usb_and_rs_422_forms_are_recognised_and_have_no_i2c() {
         desk.run(&format!("identify --sim {model} --wiring i2c")).exits(2).says("has no I²C port");
     }
     desk.run("identify --sim VK204-25 --wiring serial --assume type-byte=0x5A").exits(0).says("VK204-25-422");
+}
+
+#[test]
+fn a_command_that_a_device_lacks_is_no_error_in_a_suite() {
+    let desk = Desk::new();
+    let only = r#"only = ["read-module-type", "set-cursor"]"#;
+    desk.write("mini.toml", format!("{}{only}", NEXT.split("[[revision]]").next().unwrap()));
+    let model = "--model LK204-25 --model-file mini.toml";
+    assert!(!desk.run(&format!("check identity framing {model}")).exits(0).text.contains("note"));
+    desk.run(&format!("coverage framing {model}")).exits(0).says("of 2 commands, framing is checked for 2");
+    desk.run(&format!("explore --sim --wiring serial --for 2s --seed 1 {model}")).exits(0);
+
+    desk.cases(&[r#"{ command = "read-version" }, { golden = "version" }"#]);
+    desk.run(&format!("check t.toml {model}")).exits(0).says("has no command `read-version`");
+    desk.cases(&[r#"{ send = "FE 8C" }, { silence = "1ms" }"#]);
+    desk.run(&format!("check t.toml {model}")).exits(2).says("has no command FE 8C");
+}
+
+#[test]
+fn a_command_with_swapped_arguments_or_a_new_reply_raises_no_false_alarm() {
+    let desk = Desk::new();
+    let swapped =
+        r#"set-cursor = { args = [{ name = "row", min = 1, max = 4 }, { name = "column", min = 1, max = 20 }] }"#;
+    desk.write("next.toml", format!("{NEXT}{swapped}"));
+    desk.run(&format!("{RUN} screen --filter *set-cursor*")).exits(0);
+    desk.write("next.toml", format!("{NEXT}{swapped}\ngo-home = {{ reply = {{ bytes = 1 }} }}"));
+    desk.run("explore --sim LK204-25 --wiring serial --model-file next.toml --for 10s --seed 1").exits(0);
 }

@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     explore::readings::GLYPH_SETS,
-    model::{Command, Role},
+    model::{Command, Part, Role},
 };
 
 #[derive(Clone, Debug)]
@@ -48,7 +48,8 @@ impl Effect {
             (Some(Role::Lock), &[.., level]) => Self::Lock(level),
             (Some(Role::WriteData), _) => Self::WriteData,
             (Some(Role::Address | Role::BaudCode | Role::BaudDivisor | Role::Route), _) => Self::ChangeLink,
-            _ if command.reply.is_some() => Self::Query,
+            _ if command.is_reshaped => Self::Unknown,
+            _ if command.reply.is_some() && command.changes.iter().all(|part| *part == Part::KeyBuffer) => Self::Query,
             _ => by_name().unwrap_or(Self::Unknown),
         }
     }

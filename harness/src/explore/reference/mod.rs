@@ -164,6 +164,11 @@ impl<'a> Reference<'a> {
     fn send_command(&mut self, command: &Arc<Command>, args: &[u8]) -> Vec<Step> {
         let mut steps = match Effect::of(command, args) {
             Effect::Set(setting, _) if setting.is_of_the_keypad() => self.come_to_rest(),
+            Effect::Unknown if command.reply.is_some() => {
+                let mut steps = self.come_to_rest();
+                steps.extend(self.ask(command, args, self.reply_to(command)));
+                return steps;
+            }
             Effect::ClearKeys | Effect::AssignKeyCodes | Effect::Lock(_) | Effect::Unknown => self.come_to_rest(),
             // The runner probes the module after these.
             Effect::ChangeLink => self.listen(),
@@ -185,7 +190,7 @@ impl<'a> Reference<'a> {
         match (command.reply, command.role, &self.state.data) {
             (Some(Reply::Packet(kind)), ..) => Check::Packet(kind),
             _ if command.name == "read-module-type" => exactly(&[dut.model.type_byte]),
-            _ if command.name == "read-version" => steady("version", 1),
+            (Some(Reply::Bytes(length)), ..) if command.name == "read-version" => steady("version", length),
             (_, Some(Role::ReadData), Stored::Written(data)) => exactly(data),
             (Some(Reply::Bytes(length)), Some(Role::ReadData), Stored::AsFound) => steady("customer-data", length),
             (Some(Reply::Bytes(length)), Some(Role::ReadSerialNumber), _) => steady("unit-serial-number", length),

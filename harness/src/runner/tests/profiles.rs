@@ -47,7 +47,8 @@ fn the_cases_that_do_not_depend_on_a_missing_command_still_run_and_the_others_ar
         let passed = with_verdict(&ran, Verdict::Pass);
         let lost = Vec::from_iter(with_verdict(&whole, Verdict::Pass).into_iter().filter(|id| !passed.contains(id)));
         let is_named = |id: &&str| ran.cases.iter().any(|case| case.id == *id && case.missing == ["profile"]);
-        assert!((1..120).contains(&lost.len()) && lost.iter().all(is_named), "without {missing}: {lost:#?}");
+        assert!(lost.iter().all(is_named), "without {missing}: {lost:#?}");
+        assert!((1..passed.len() / 2).contains(&lost.len()), "without {missing}: {lost:#?}");
         assert!(
             passed.contains(&"screen/wide vertical bars") && passed.contains(&"keypad/key 1,1 gives its code once"),
             "{passed:?}"
