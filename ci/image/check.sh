@@ -98,6 +98,15 @@ check_goldens_and_racks() {
   echo "an image works in a rack, has goldens of its own, and is refused on another processor"
 }
 
+check_the_console() {
+  printf '%s\n' read-version '"Hi"' screen 'press 1 1' |
+    "$orbitest" console "${reference[@]}" --save session.toml >console.log 2>&1 || fail "the console failed: $(cat console.log)"
+  says console "│Hi "
+  says console "key 1,1 down"
+  run session 0 session.toml "${reference[@]}"
+  echo "a console session on an image passes as a suite"
+}
+
 simulator_of() { pgrep --parent "$1" avr-simulator; }
 is_gone() { [[ $(ps -o stat= -p "$1") != [^Z]* ]]; }
 
@@ -126,6 +135,7 @@ check_the_baud_rate
 wait $beside
 check_that_runs_repeat
 check_goldens_and_racks
+check_the_console
 check_that_no_simulator_is_left
 "$project/ci/image/bugs.sh" "$orbitest"
 echo "images were checked in $SECONDS s"

@@ -5,6 +5,7 @@
 mod capture;
 mod cli;
 mod compare;
+mod console;
 mod emulation;
 mod emulator;
 mod explore;
@@ -31,11 +32,13 @@ mod rig;
 mod run;
 mod runner;
 mod source;
+mod step_text;
 #[cfg(test)]
 mod stored_files;
 mod suite;
 #[cfg(test)]
 mod testing;
+mod traffic;
 mod units;
 mod waivers;
 

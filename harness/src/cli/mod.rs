@@ -3,6 +3,7 @@
 mod capture;
 mod check;
 mod compare;
+mod console;
 mod control;
 mod coverage;
 mod doctor;
@@ -44,6 +45,9 @@ enum Command {
     /// Search for faults with generated sequences, and shrink a failure to a short suite.
     #[command(after_help = exit::HELP)]
     Explore(Box<explore::Args>),
+    /// Type commands to one module, see its replies, and save the session as a suite.
+    #[command(after_help = console::HELP)]
+    Console(Box<console::Args>),
     /// Write a rack file and a first suite, and list likely ports.
     Init(init::Args),
     /// Print a module's model, firmware and link.
@@ -103,6 +107,7 @@ pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Run(args) => run::main(*args),
         Command::Explore(args) => explore::main(*args),
+        Command::Console(args) => console::main(*args),
         Command::Identify(args) => identify::main(&args),
         Command::Recover(args) => recover::main(&args),
         Command::Doctor(args) => doctor::main(&args),

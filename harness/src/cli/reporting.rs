@@ -12,9 +12,11 @@ use crate::{
         Destination, ReportWriter,
         terminal::{Board, Detail, Layout, View, findings},
         text,
+        traffic::TrafficView,
     },
     rig::{Origin, RigError},
     run::{self, Event, Job, ModuleOutcome, Observer, Outcome, Target},
+    runner::TrafficSink,
     source::Flaw,
     units::count,
 };
@@ -44,6 +46,7 @@ pub fn run_and_report(
     let outcome = run::run(job, targets, &interrupt, |index| Outputs {
         reports: ReportWriter::new(destination, job.catalog, &targets[index], options_for(&targets[index])),
         view: View::new(&board, index),
+        traffic: (detail == Some(Detail::Traffic)).then(|| TrafficView::new(targets, index)),
         board: &board,
         slot: targets[index].slot(),
         is_finished: false,
@@ -79,6 +82,7 @@ fn layout(targets: &[Target]) -> Layout {
 struct Outputs<'a> {
     reports: ReportWriter<'a>,
     view: View<'a>,
+    traffic: Option<TrafficView>,
     board: &'a Board,
     slot: Option<&'a str>,
     /// The view has printed its last line, so a later error has to be printed here.
@@ -98,6 +102,9 @@ impl Observer for Outputs<'_> {
             return Err(error);
         }
         self.view.show(event, self.reports.folder());
+        if let Some(traffic) = &self.traffic {
+            traffic.show(event);
+        }
         match event {
             Event::Finished(_) => self.is_finished = true,
             Event::Stopped(error) => _ = self.board.aside(|| Failure::from(error.clone()).of(self.slot).report()),
@@ -108,6 +115,10 @@ impl Observer for Outputs<'_> {
 
     fn waveform_file(&mut self) -> Result<Option<File>, RigError> {
         self.reports.waveform_file()
+    }
+
+    fn traffic_sink(&mut self) -> Option<TrafficSink> {
+        self.traffic.as_ref().map(TrafficView::sink)
     }
 }
 

@@ -67,9 +67,9 @@ pub struct Args {
     /// Also save the link's activity as bus.vcd, which PulseView opens.
     #[arg(long)]
     vcd: bool,
-    /// Print every case.
-    #[arg(short, long)]
-    verbose: bool,
+    /// Print every case. With -vv, also print the traffic as it passes, decoded into commands.
+    #[arg(short, long, action = clap::ArgAction::Count)]
+    verbose: u8,
     #[command(flatten)]
     target: TargetArgs,
 }
@@ -118,7 +118,11 @@ pub fn main(mut args: Args) -> Result<Exit, Failure> {
 
     let destination = Destination { reports: args.reports, with_waveform: args.vcd };
     let job = Job { catalog: &catalog, cases: Cases::Selected(&selection), settings: &settings };
-    let detail = args.verbose.then_some(Detail::Cases);
+    let detail = match args.verbose {
+        0 => None,
+        1 => Some(Detail::Cases),
+        _ => Some(Detail::Traffic),
+    };
     let ending = run_and_report(&job, &targets, &destination, detail)?;
     if ending.exit == Exit::Passed && !ending.ran_a_case {
         let fix = "check --filter and --tag, and see what is skipped and why with --dry-run";

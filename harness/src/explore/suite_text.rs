@@ -7,12 +7,10 @@ use super::{
     step::{Check, Limits, Step},
 };
 use crate::{
-    expr::Value,
-    model::Command,
-    rig::Key,
+    step_text::{command_step, key, quoted, screen_step, time},
     units::{cells::is_plain, hex},
 };
-use std::{collections::BTreeSet, fmt::Write, time::Duration};
+use std::collections::BTreeSet;
 
 /// The first line of every file that a search saves.
 pub const FIRST_LINE: &str = "# Written by orbitest explore.";
@@ -98,36 +96,6 @@ impl CaseText {
     }
 }
 
-/// Text as a suite writes it, in quotes.
-fn quoted(text: &[u8]) -> String {
-    let mut written = String::from('"');
-    for byte in text {
-        match byte {
-            b'{' => written += "{{",
-            b'}' => written += "}}",
-            b'"' | b'\\' => written.extend(['\\', char::from(*byte)]),
-            b' '..=b'~' => written.push(char::from(*byte)),
-            0x08 => written += "\\b",
-            b'\n' => written += "\\n",
-            0x0C => written += "\\f",
-            b'\r' => written += "\\r",
-            _ => _ = write!(written, "{{bytes(0x{byte:02X})}}"),
-        }
-    }
-    written + "\""
-}
-
-fn time(time: Duration) -> String {
-    match time.as_millis() {
-        millis if millis % 60_000 == 0 => format!("\"{}min\"", millis / 60_000),
-        millis => format!("\"{millis}ms\""),
-    }
-}
-
-fn key(Key(row, column): Key) -> String {
-    format!("[{row}, {column}]")
-}
-
 fn limits(Limits { after, within }: Limits) -> String {
     let given = [("after", after), ("within", within)].into_iter().filter_map(|(name, limit)| Some((name, limit?)));
     given.map(|(name, limit)| format!(", {name} = {}", time(limit))).collect()
@@ -140,24 +108,6 @@ fn fields<const N: usize>(fields: [(&str, Option<String>); N]) -> String {
 
 fn shown(value: Option<impl ToString>) -> Option<String> {
     value.map(|value| value.to_string())
-}
-
-fn command_step(command: &Command, args: &[u8]) -> String {
-    let mut step = format!("command = \"{}\"", command.name);
-    let mut rest = args;
-    for argument in &command.args {
-        let own = rest.split_off(..argument.length(args).min(rest.len())).unwrap_or_default();
-        let choice = argument.choices.iter().find(|(_, code)| own == [**code]);
-        let value = match (choice, argument.decode(own).0) {
-            _ if argument.implied.as_deref() == Some(own) => continue,
-            (Some((name, _)), _) => format!("\"{name}\""),
-            (None, Value::Int(number)) => number.to_string(),
-            (None, _) if argument.is_text() => quoted(own),
-            (None, _) => format!("\"{}\"", hex::format(own)),
-        };
-        step += &format!(", {} = {value}", argument.name);
-    }
-    step
 }
 
 struct StepWriter<'a> {
@@ -260,17 +210,6 @@ impl StepWriter<'_> {
     fn screen(&self, cells: &[Option<u8>]) -> String {
         let is_visible = |code: &u8| is_plain(*code) || self.abilities.sees_every_code();
         let cells = Vec::from_iter(cells.iter().map(|cell| cell.filter(is_visible)));
-        let mut candidates = b"?*#_".iter().copied().chain(b'!'..=b'~');
-        let any = candidates.find(|code| !cells.contains(&Some(*code))).unwrap_or(b'?');
-        let rows = cells.chunks(self.abilities.model().columns).map(|row| {
-            let length = row.iter().rposition(|cell| *cell != Some(b' ')).map_or(0, |last| last + 1);
-            quoted(&Vec::from_iter(row[..length].iter().map(|cell| cell.unwrap_or(any))))
-        });
-        let mut rows = Vec::from_iter(rows);
-        while rows.last().is_some_and(|row| row == "\"\"") {
-            rows.pop();
-        }
-        let wildcard = if cells.contains(&None) { format!(", any = {}", quoted(&[any])) } else { String::new() };
-        format!("screen = [{}]{wildcard}", rows.join(", "))
+        screen_step(&cells, self.abilities.model().columns)
     }
 }

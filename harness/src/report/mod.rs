@@ -21,6 +21,7 @@ mod ship;
 mod summary;
 pub mod terminal;
 pub mod text;
+pub mod traffic;
 mod writer;
 
 pub use folder::RunFolder;

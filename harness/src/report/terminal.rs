@@ -9,7 +9,7 @@ use crate::{
     units::Time,
 };
 use console::style;
-use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
+use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
 use std::{
     collections::BTreeMap,
     path::Path,
@@ -51,6 +51,8 @@ pub enum Detail {
     Suites,
     /// Also a line for each case.
     Cases,
+    /// Also the link's traffic, as it passes.
+    Traffic,
 }
 
 pub fn heading(module: &ModuleRecord) -> String {
@@ -77,7 +79,11 @@ pub enum Layout {
 
 impl Board {
     pub fn new(detail: Detail, layout: Layout) -> Self {
-        Self { bars: MultiProgress::new(), detail, layout, finished: Mutex::default() }
+        let bars = MultiProgress::new();
+        if detail == Detail::Traffic {
+            bars.set_draw_target(ProgressDrawTarget::hidden());
+        }
+        Self { bars, detail, layout, finished: Mutex::default() }
     }
 
     /// Prints what has been kept back to be in order.
@@ -186,7 +192,7 @@ impl<'a> View<'a> {
         }
         let is_problem = case.verdict > Verdict::Pass;
         let mut lines = Vec::new();
-        if is_problem || self.detail == Detail::Cases {
+        if is_problem || self.detail >= Detail::Cases {
             lines.push(format!(
                 "{} {}",
                 coloured(case.verdict, &case.verdict.name().to_uppercase()),
@@ -205,7 +211,7 @@ impl<'a> View<'a> {
         let shown = case
             .measurements
             .iter()
-            .filter(|it| self.detail == Detail::Cases || self.detail == Detail::Suites && it.name != "reply time");
+            .filter(|it| self.detail >= Detail::Cases || self.detail == Detail::Suites && it.name != "reply time");
         for measurement in shown {
             if lines.is_empty() {
                 lines.push(printable(&case.id));

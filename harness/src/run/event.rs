@@ -4,6 +4,7 @@ use crate::{
     explore::CaseText,
     record::{CaseRecord, Record},
     rig::RigError,
+    runner::{LiveCase, TrafficSink},
     source::Problem,
 };
 use std::{fs::File, time::Duration};
@@ -76,4 +77,17 @@ pub trait Observer: Send {
     fn waveform_file(&mut self) -> Result<Option<File>, RigError> {
         Ok(None)
     }
+
+    /// Where to send the link's traffic as it passes, decoded. It is asked for once, when the port has been opened.
+    fn traffic_sink(&mut self) -> Option<TrafficSink> {
+        None
+    }
+
+    /// Whether the module gets one live case from `take_steps`, in place of the job's cases.
+    fn gives_the_steps(&self) -> bool {
+        false
+    }
+
+    /// Gives the steps of the live case one at a time, after `Event::Started`. The module is put back when it returns.
+    fn take_steps(&mut self, _live: &mut LiveCase<'_, '_>) {}
 }

@@ -14,7 +14,7 @@ use crate::{
     reach,
     record::{self, CaseRecord, GoldenStatus, Happening, MemoryRecord, ModuleRecord, Record, SuiteRecord, Verdict},
     rig::RigError,
-    runner::{self, Connection, Ending, Identity, Options, Progress},
+    runner::{self, Connection, Ending, Identity, Options, PlanRun, Progress},
     suite::{Dut, Plan, Suite},
 };
 use std::{
@@ -64,6 +64,7 @@ impl ModuleRun<'_> {
     fn run_or_stop(&mut self) -> Result<Finished, Error> {
         let reached = self.connect().inspect_err(|error| self.report_unreached(error))?;
         let mut finished = match self.job.cases {
+            _ if self.observer.gives_the_steps() => Finished { record: self.run_live(reached)?, share: None },
             Cases::Selected(selection) => self.run_selection(reached, selection)?,
             Cases::Planned(plan) => Finished { record: self.run_plan(reached, plan, &|_, _| {})?, share: None },
             Cases::Explored(request) => Finished { record: self.explore(reached, request)?, share: None },
@@ -78,6 +79,13 @@ impl ModuleRun<'_> {
         let Self { job, target, interrupt, .. } = *self;
         let mut connection =
             target.open_when_free(job.settings.wait, interrupt, |cause| self.tell(Event::Waiting(cause)))?;
+        if let Some(sink) = self.observer.traffic_sink() {
+            // Every model is asked what it is with the same commands.
+            let likely_model = target.known_model(job.catalog).or_else(|| job.catalog.models().next().cloned());
+            if let Some(model) = likely_model {
+                connection.wire().tracer().start(model, sink);
+            }
+        }
         let mut notes = apply_pending(target, &mut connection, job.catalog)?;
         if target.lacks_its_operator() {
             notes.push("there is no terminal, so the operator was not asked".into());
@@ -85,6 +93,7 @@ impl ModuleRun<'_> {
         notes.extend(connection.reservation().news());
         notes.extend(target.alterations.clone());
         let identity = target.identify(&mut connection, job.catalog)?;
+        connection.wire().tracer().change_model(&identity.model);
         let record = Record { notes, ..self.blank_record(target.describe(&connection, &identity)) };
         let dut = Arc::new(connection.dut(&identity, target.permits(&job.settings.allowed)));
         Ok(Reached { connection, identity, dut, record })
@@ -240,6 +249,17 @@ impl ModuleRun<'_> {
             self.tell(Event::CaseFinished(&case));
             record.cases.push(case);
         }
+        Ok(self.conclude(connection, record, ending))
+    }
+
+    fn run_live(&mut self, reached: Reached) -> Result<Record, RigError> {
+        let Reached { mut connection, identity, dut, mut record } = reached;
+        self.observer.on(Event::Started { record: &record, cases: 1 })?;
+        let options = self.options();
+        let mut run = PlanRun::new(&mut connection, &dut, &identity, &options);
+        record.cases.push(run.run_live(|live| self.observer.take_steps(live)));
+        let (ending, failures) = run.finish();
+        record.cases.extend(failures);
         Ok(self.conclude(connection, record, ending))
     }
 

@@ -51,12 +51,37 @@ pub fn blank(case: &PlannedCase) -> CaseRecord {
 }
 
 pub fn run_case(session: &mut Session<'_>, case: &PlannedCase) -> Outcome {
+    run_around(session, case, |run| run.perform_body())
+}
+
+/// As `run_case`, with `take_steps` in place of the case's own set-up and steps.
+pub fn run_live_case(
+    session: &mut Session<'_>,
+    case: &PlannedCase,
+    take_steps: impl FnOnce(&mut Session<'_>),
+) -> Outcome {
+    run_around(session, case, |run| {
+        let taken = surviving_panics(|| {
+            take_steps(run.session);
+            run.session.wire().check_interrupt()
+        });
+        let closing_check = || steps::perform(run.session, &mut run.log, &[], &mut run.scope).stop;
+        run.stop = taken.err().or_else(closing_check);
+        Performed { checks: 1, ..Performed::default() }
+    })
+}
+
+fn run_around(
+    session: &mut Session<'_>,
+    case: &PlannedCase,
+    body: impl FnOnce(&mut CaseRun<'_, '_>) -> Performed,
+) -> Outcome {
     let start = session.wire().now();
     let writes_before = session.guard().writes;
     let scope = case.scope(session.dut());
     let mut run =
         CaseRun { session, case, scope, log: CaseLog::default(), stop: None, step: None, fixture_error: None };
-    let body = run.perform_body();
+    let body = body(&mut run);
 
     // From here on the module is being put back, which neither a signal nor a full disk may cut short.
     let interrupt = run.session.wire().replace_interrupt(None);

@@ -20,7 +20,7 @@ const CONTINUED: u8 = 0x80;
 /// A bus holds 32 devices at most (LK204-25 §8.1).
 const MAX_PACKETS: usize = 64;
 /// Over I²C a reply that starts with 00 looks like none, so it is given this long to be ready.
-const I2C_READY: Duration = ms(25);
+pub const I2C_READY: Duration = ms(25);
 /// How long to listen for a reply that may rightly never come.
 const OPTIONAL_WAIT: Duration = ms(250);
 

@@ -16,6 +16,8 @@ mod framing;
 mod identify;
 mod journal;
 mod ledger;
+mod listen;
+mod live;
 mod moves;
 mod power_times;
 mod power_trial;
@@ -43,10 +45,12 @@ pub use identify::Identity;
 #[cfg(test)]
 pub use identify::identify;
 pub use journal::{Entry, Journals};
+pub use live::{LiveCase, QUIET_TIME, Setback};
 pub use recover::{Applied, Search, Trust, apply_journal, find};
 pub use run::{Ending, Options, PlanRun, Progress, run};
 pub use search::Diagnosis;
 pub use stuck_key::find_stuck_key;
+pub use wire::TrafficSink;
 
 #[cfg(test)]
 mod tests;

@@ -2,12 +2,13 @@
 
 use super::{
     adapter_trial::try_adapter,
-    case::{Outcome, blank, run_case},
+    case::{Outcome, blank, run_case, run_live_case},
     causes::Symptoms,
     connection::Connection,
     fixture_checks::FixtureChecks,
     identify::Identity,
     journal::Journals,
+    live::{LiveCase, stand_in_case},
     quiet,
     repeats::Repeats,
     restore::confirm_saved,
@@ -184,6 +185,21 @@ impl<'a> PlanRun<'a> {
             }
         }
         record
+    }
+
+    /// Runs one case whose steps `take_steps` gives one at a time. It is not called if the module cannot be readied.
+    pub fn run_live(&mut self, take_steps: impl FnOnce(&mut LiveCase<'_, '_>)) -> CaseRecord {
+        let case = stand_in_case(self.session.dut());
+        self.prepare_for(&Plan { cases: vec![case.clone()] });
+        if let Some(record) = self.record_without_running(&case) {
+            return record;
+        }
+        let budget = self.options.budget;
+        let outcome = run_live_case(&mut self.session, &case, |session| {
+            take_steps(&mut LiveCase::new(session, case.clone(), budget))
+        });
+        self.fatal = outcome.fatal;
+        outcome.record
     }
 
     pub fn can_go_on(&self) -> bool {

@@ -1,5 +1,7 @@
 //! A case gone through without a module, to learn what it needs, what it writes and how long it takes.
 
+mod preview;
+
 use super::{
     Actor, Assertion, Awaited, Contact, Dut, FixtureUse, Hold, Op, Skip, Suite, Transaction, presumptions::Presumptions,
 };
@@ -61,6 +63,10 @@ pub struct Rehearsal<'a> {
     pub relies_on: BTreeSet<FixtureUse>,
     first_firmware: Option<Firmware>,
     presumptions: Presumptions,
+    /// The replies that the manual gives for all that has been sent.
+    replies: Vec<Reply>,
+    /// What a command that works only once has been given.
+    one_time_value: Option<Vec<u8>>,
     outputs_need_consent: bool,
     needs_nvm: bool,
     cuts_a_command_short: bool,
@@ -76,6 +82,12 @@ pub struct Rehearsal<'a> {
 impl<'a> Rehearsal<'a> {
     pub fn new(dut: &'a Dut, suite: &Suite) -> Self {
         let guard = dut.guard(Permits::everything());
+        Self { outputs_need_consent: suite.outputs_need_consent(), ..Self::going_on_from(dut, guard) }
+    }
+
+    /// For steps that come after those which this guard has seen. Outputs need consent.
+    fn going_on_from(dut: &'a Dut, mut guard: Guard) -> Self {
+        guard.permits = Permits::everything();
         Self {
             dut,
             guard,
@@ -85,7 +97,9 @@ impl<'a> Rehearsal<'a> {
             relies_on: BTreeSet::new(),
             first_firmware: None,
             presumptions: Presumptions::default(),
-            outputs_need_consent: suite.outputs_need_consent(),
+            replies: Vec::new(),
+            one_time_value: None,
+            outputs_need_consent: true,
             needs_nvm: false,
             cuts_a_command_short: false,
             looks: false,
@@ -155,6 +169,9 @@ impl<'a> Rehearsal<'a> {
             for (command, args) in admitted.commands.iter().skip(begun_earlier) {
                 self.presumptions.note_begun(command, args);
             }
+            let whole_commands = admitted.commands.iter().filter_map(|(command, _)| command.reply);
+            self.replies.extend(whole_commands.take(admitted.queries));
+            self.one_time_value = admitted.one_time_value.clone().or(self.one_time_value.take());
             for (permission, what) in &admitted.needs {
                 self.needs_nvm |= *permission == Permission::Nvm;
                 if !self.dut.permits.has(*permission) {

@@ -3,6 +3,7 @@
 mod adapters;
 mod capture;
 mod check;
+mod console;
 mod emulate;
 mod explore;
 mod fixtures;
@@ -22,6 +23,7 @@ mod saved_files;
 mod serial;
 mod stopping;
 mod support;
+mod traffic;
 mod trouble;
 mod trust;
 mod warnings;

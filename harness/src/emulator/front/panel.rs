@@ -3,18 +3,19 @@
 use super::picture;
 use crate::{
     emulator::Module,
-    units::{ms, on_off},
+    units::{count, ms, on_off},
 };
 use rustix::{
     event::{PollFd, PollFlags, Timespec, poll},
     stdio::{stdin, stdout},
     termios::{self, LocalModes, OptionalActions, Termios},
 };
-use std::time::Duration;
+use std::{collections::VecDeque, time::Duration};
 
 const REDRAW_EVERY: Duration = ms(40);
 /// Longer than the default debounce time, and too short to repeat.
 const TAP: Duration = ms(120);
+const MOST_WAITING_LINES: usize = 10_000;
 
 pub struct Panel {
     /// The terminal's own settings, where this process has the keyboard.
@@ -23,6 +24,9 @@ pub struct Panel {
     next_draw: Duration,
     held: Vec<(Duration, u8, u8)>,
     jumper: bool,
+    /// Lines of the log that standard output has not taken yet.
+    waiting: VecDeque<String>,
+    lines_lost: usize,
 }
 
 impl Panel {
@@ -30,7 +34,41 @@ impl Panel {
         // A background job that touched the terminal would be stopped.
         let ours = termios::isatty(stdout()) && termios::tcgetpgrp(stdin()) == Ok(rustix::process::getpgrp());
         let terminal = if ours { unbuffer_the_keyboard().ok() } else { None };
-        Self { terminal, shown: Vec::new(), next_draw: Duration::ZERO, held: Vec::new(), jumper: false }
+        Self {
+            terminal,
+            shown: Vec::new(),
+            next_draw: Duration::ZERO,
+            held: Vec::new(),
+            jumper: false,
+            waiting: VecDeque::new(),
+            lines_lost: 0,
+        }
+    }
+
+    /// Prints whole lines, and the panel again below them. A reader that has stopped reading loses some.
+    pub fn print_above(&mut self, lines: Vec<String>) {
+        let room = MOST_WAITING_LINES.saturating_sub(self.waiting.len());
+        self.lines_lost += lines.len().saturating_sub(room);
+        self.waiting.extend(lines.into_iter().take(room));
+        while !self.waiting.is_empty() && is_ready(stdout(), PollFlags::OUT) {
+            let line = self.waiting.pop_front().unwrap_or_default();
+            let erase = self.erasure();
+            if !erase.is_empty() {
+                self.shown.clear();
+            }
+            // Fails only when the reader has gone.
+            let _ = rustix::io::write(stdout(), format!("{erase}{line}").as_bytes());
+            if self.waiting.is_empty() && self.lines_lost > 0 {
+                let lost = count(std::mem::take(&mut self.lines_lost), "line");
+                self.waiting.push_back(format!("the log was not read in time, and has lost {lost}\n"));
+            }
+        }
+    }
+
+    /// What takes the panel off a terminal.
+    fn erasure(&self) -> String {
+        let is_on_a_terminal = self.terminal.is_some() && !self.shown.is_empty();
+        if is_on_a_terminal { format!("\x1b[{}A\x1b[J", self.shown.len()) } else { String::new() }
     }
 
     pub fn update(&mut self, module: &mut Module, now: Duration) {
@@ -90,11 +128,7 @@ impl Panel {
         if lines == self.shown || !is_ready(stdout(), PollFlags::OUT) {
             return;
         }
-        let erase = if interactive && !self.shown.is_empty() {
-            format!("\x1b[{}A\x1b[J", self.shown.len())
-        } else {
-            String::new()
-        };
+        let erase = self.erasure();
         if rustix::io::write(stdout(), format!("{erase}{}\n", lines.join("\n")).as_bytes()).is_ok() {
             self.shown = lines;
         }

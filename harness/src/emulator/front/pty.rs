@@ -1,5 +1,6 @@
 //! The pseudo-terminal that stands in for the module's serial port.
 
+use super::log::Log;
 use crate::{emulator::Module, rig::emulator_socket};
 use rustix::{
     fs::{Mode, OFlags},
@@ -66,7 +67,7 @@ impl Pty {
     }
 
     /// Passes bytes both ways.
-    pub fn exchange(&mut self, module: &mut Module, now: Duration) -> io::Result<()> {
+    pub fn exchange(&mut self, module: &mut Module, now: Duration, log: Option<&mut Log>) -> io::Result<()> {
         module.advance(now);
         let current = f64::from(termios::tcgetattr(&self.slave)?.output_speed().max(1));
         let mut buffer = [0; QUEUE_LIMIT];
@@ -79,6 +80,10 @@ impl Pty {
             [self.rate, current].into_iter().find(|rate| (rate / module.rate() - 1.0).abs() < RATE_TOLERANCE);
         module.serial_in(now, &buffer[..count], readable.unwrap_or(latest));
         let replies = Vec::from_iter(std::iter::from_fn(|| module.serial_out(now, latest)).map(|(_, byte)| byte));
+        if let Some(log) = log {
+            log.sent(now, &buffer[..count], readable.unwrap_or(latest));
+            log.received(now, &replies);
+        }
         self.rate = current;
         if !replies.is_empty() {
             zero_if_not_ready(rustix::io::write(&self.master, &replies))?;

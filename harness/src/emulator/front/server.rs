@@ -1,6 +1,6 @@
 //! The emulator in real time, for clients in other processes.
 
-use super::{control, panel::Panel, pty::Pty};
+use super::{control, log::Log, panel::Panel, pty::Pty};
 use crate::{
     emulator::{Build, Module},
     interrupt::Interrupt,
@@ -26,7 +26,7 @@ struct Client {
 
 impl Client {
     /// Answers what it has asked. False once it has gone.
-    fn serve(&mut self, module: &mut Module, clock: Instant) -> bool {
+    fn serve(&mut self, module: &mut Module, clock: Instant, mut log: Option<&mut Log>) -> bool {
         let mut buffer = [0; LONGEST_REQUEST];
         match self.stream.read(&mut buffer) {
             Ok(count @ 1..) => self.unfinished += &String::from_utf8_lossy(&buffer[..count]),
@@ -35,7 +35,11 @@ impl Client {
         }
         while let Some(end) = self.unfinished.find('\n') {
             let line: String = self.unfinished.drain(..=end).collect();
-            if self.stream.write_all(control::answer(module, clock.elapsed(), &line).as_bytes()).is_err() {
+            let answer = control::answer(module, clock.elapsed(), &line);
+            if let Some(log) = &mut log {
+                log.request(clock.elapsed(), &line, &answer);
+            }
+            if self.stream.write_all(answer.as_bytes()).is_err() {
                 return false;
             }
         }
@@ -50,7 +54,13 @@ fn is_trusted(stream: &UnixStream) -> bool {
 }
 
 /// Serves a module at `link` until a signal comes. `ready` is given the device behind the link.
-pub fn serve(build: Build, link: &Path, interrupt: &Interrupt, ready: impl FnOnce(&Path)) -> io::Result<()> {
+pub fn serve(
+    build: Build,
+    link: &Path,
+    mut log: Option<Log>,
+    interrupt: &Interrupt,
+    ready: impl FnOnce(&Path),
+) -> io::Result<()> {
     let mut pty = Pty::open()?;
     let listener = UnixListener::bind_addr(&emulator_socket::address_of(&pty.device)?)?;
     listener.set_nonblocking(true)?;
@@ -61,13 +71,19 @@ pub fn serve(build: Build, link: &Path, interrupt: &Interrupt, ready: impl FnOnc
     let mut clients = Vec::new();
     let clock = Instant::now();
     while !interrupt.is_raised() {
-        pty.exchange(&mut module, clock.elapsed())?;
+        pty.exchange(&mut module, clock.elapsed(), log.as_mut())?;
         while let Ok((stream, _)) = listener.accept() {
             if is_trusted(&stream) && stream.set_nonblocking(true).is_ok() {
                 clients.push(Client { stream, unfinished: String::new() });
             }
         }
-        clients.retain_mut(|client| client.serve(&mut module, clock));
+        clients.retain_mut(|client| client.serve(&mut module, clock, log.as_mut()));
+        if let Some(log) = &mut log {
+            if module.firmware.is_none() {
+                log.restart();
+            }
+            panel.print_above(log.write_lines(clock.elapsed()));
+        }
         panel.update(&mut module, clock.elapsed());
 
         let due = [module.next_due(), module.serial_out_due(pty.client_rate())].into_iter().flatten().min();
@@ -81,6 +97,10 @@ pub fn serve(build: Build, link: &Path, interrupt: &Interrupt, ready: impl FnOnc
             Ok(_) | Err(rustix::io::Errno::INTR) => {}
             Err(error) => return Err(error.into()),
         }
+    }
+    if let Some(log) = &mut log {
+        log.flush();
+        panel.print_above(log.write_lines(clock.elapsed()));
     }
     Ok(())
 }

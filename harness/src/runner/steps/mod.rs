@@ -8,6 +8,8 @@ mod screen;
 mod screen_match;
 mod transaction;
 
+pub use screen::look;
+
 use super::{
     case_log::CaseLog,
     expect::{Heard, expect},

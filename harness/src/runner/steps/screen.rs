@@ -17,15 +17,24 @@ fn on_or_off(what: &str, on: Option<bool>) -> Option<String> {
     on.map(|on| format!("{what} is {}", on_off(on)))
 }
 
+/// Through the analyser if it is on the display's bus, and otherwise by the camera.
+pub fn look(session: &mut Session<'_>) -> Result<View, Stop> {
+    let model = &session.dut().model;
+    let Some(analyser) = session.fixtures().display_analyser() else {
+        return session.fixtures().look_by_camera(model.columns, model.rows);
+    };
+    analyser.look(model.columns, model.rows)?.ok_or_else(|| unseen("the analyser has not seen every cell written"))
+}
+
 pub fn check(session: &mut Session<'_>, log: &mut CaseLog, check: &ScreenCheck, keep: &Keep) -> Result<Value, Stop> {
     session.channel().settle()?;
     session.wire().note("look at the screen");
     let _looking = session.wire().at_a_fixture();
     let model = &session.dut().model;
     let is_light = matches!(check, ScreenCheck::Light { .. });
-    let view = if let Some(analyser) = session.fixtures().display_analyser().filter(|_| !is_light) {
-        let view = analyser.look(model.columns, model.rows)?;
-        view.ok_or_else(|| unseen("the analyser has not seen every cell written"))?
+    let is_for_the_analyser = !is_light && session.fixtures().display_analyser().is_some();
+    let view = if is_for_the_analyser {
+        look(session)?
     } else if session.fixtures().operator().screen {
         let Some(view) = ask_the_operator(session, log, check, keep)? else { return Ok(Value::Bool(true)) };
         view

@@ -3,8 +3,11 @@
 mod meter;
 mod port;
 mod rates;
+mod tracer;
 mod transcript;
 mod waveform;
+
+pub use tracer::TrafficSink;
 
 use super::stop::Stop;
 use crate::{
@@ -14,12 +17,14 @@ use crate::{
     model::Delays,
     record::{Event, Happening, TimeRecord},
     rig::{Clock, Link, Pace, Payload, RateSetting, Refusal, RigError, Transfer, Transferred, nearest_setting},
+    traffic::Decoder,
     units::{Baud, LinkKind, Time, hex::Hex, ms},
 };
 use meter::{Meter, Spent, Stopwatch};
 use port::PortState;
 use rates::KnownRates;
 use std::{collections::VecDeque, fs::File, io, rc::Rc, time::Duration};
+use tracer::Tracer;
 use transcript::Transcript;
 use waveform::Waveform;
 
@@ -198,6 +203,10 @@ impl Wire {
         self.transcript.finish_drawing()
     }
 
+    pub fn tracer(&mut self) -> &mut Tracer {
+        self.transcript.tracer()
+    }
+
     pub fn note(&mut self, text: impl Into<String>) {
         self.transcript.add(self.now(), Happening::Note(text.into()), &[]);
     }
@@ -289,6 +298,12 @@ impl Wire {
     }
 
     pub fn send(&mut self, bytes: &[u8]) -> Result<(), Stop> {
+        let written = self.write(bytes);
+        self.tracer().with_decoder(Decoder::end_text);
+        written
+    }
+
+    fn write(&mut self, bytes: &[u8]) -> Result<(), Stop> {
         let Link::Serial(line, baud) = &self.link else {
             for byte in bytes.chunks(1) {
                 self.retry_until_acknowledged(Payload::Write(byte))?;
@@ -364,7 +379,10 @@ impl Wire {
                 }
                 (bytes, until)
             } else {
-                let done = self.retry_until_acknowledged(Payload::Read(1))?;
+                self.tracer().take_zero_as(zero);
+                let done = self.retry_until_acknowledged(Payload::Read(1));
+                self.tracer().take_zero_as(Zero::IsData);
+                let done = done?;
                 self.last_look = done.start.spanning(done.stop);
                 (if done.read == [0] && zero == Zero::IsSilence { Vec::new() } else { done.read }, done.start.earliest)
             };
@@ -372,6 +390,7 @@ impl Wire {
                 self.empty_at = looked_at;
                 // The look itself has to come after the deadline: a late wake-up here says nothing about the module.
                 if looked_at >= deadline {
+                    self.tracer().with_decoder(|decoder| decoder.silence(looked_at));
                     return Ok(None);
                 }
             }

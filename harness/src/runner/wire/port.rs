@@ -3,6 +3,7 @@
 use super::{Stop, Wire};
 use crate::{
     rig::{Link, PORT_RETRY_PERIOD, PORT_RETURN_TIMEOUT, RigError, SerialLine},
+    traffic::Decoder,
     units::{LinkKind, Time},
 };
 use std::time::Duration;
@@ -44,6 +45,7 @@ impl Wire {
     /// The power is about to be switched off.
     pub fn expect_port_to_go(&mut self) {
         self.port.absence = Absence::Silence;
+        self.tracer().with_decoder(Decoder::restart);
     }
 
     /// The power has been switched on. Whatever uses the port next waits for it.

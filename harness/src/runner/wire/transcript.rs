@@ -1,6 +1,6 @@
 //! What passed on a link: the events of the current case, and the waveform of the whole run if one is being drawn.
 
-use super::waveform::Waveform;
+use super::{tracer::Tracer, waveform::Waveform};
 use crate::{
     measure::Bracket,
     record::{Event, Happening},
@@ -15,6 +15,7 @@ const MAX_EVENTS: usize = 50_000;
 pub struct Transcript {
     events: Vec<Event>,
     waveform: Option<Waveform>,
+    tracer: Tracer,
 }
 
 impl Transcript {
@@ -24,6 +25,10 @@ impl Transcript {
 
     pub fn take(&mut self) -> Vec<Event> {
         std::mem::take(&mut self.events)
+    }
+
+    pub fn tracer(&mut self) -> &mut Tracer {
+        &mut self.tracer
     }
 
     pub fn draw_into(&mut self, waveform: Waveform) {
@@ -38,6 +43,7 @@ impl Transcript {
     }
 
     pub fn add(&mut self, at: Duration, what: Happening, gaps: &[Duration]) {
+        self.tracer.add(at, &what);
         let what = match self.events.len() {
             ..MAX_EVENTS => what,
             MAX_EVENTS => Happening::Note(format!("the transcript ends here, at its limit of {MAX_EVENTS} events")),
