@@ -39,7 +39,7 @@ jobs:
       - name: Run the suites
         run: |
           orbitest run --image "$IMAGE" --board "$BOARD" --wiring ${{ matrix.wiring }} \
-            --without-tag slow --require screen-pixels,keys --reports reports
+            --without-tag slow --require screen-pixels,keys --timeout 20min --reports reports
       - name: Summarise
         if: always()
         run: find reports -name summary.md -exec cat {} + >>"$GITHUB_STEP_SUMMARY"

@@ -20,7 +20,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        pi: [pi-1, pi-2] # your runners' labels
+        pi: [pi-1, pi-2] # your runners' labels; to split the cases among them, see --shard in docs/run-control.md
     runs-on: [self-hosted, "${{ matrix.pi }}"]
     timeout-minutes: 120
     steps:
@@ -33,13 +33,14 @@ jobs:
         run: ./flash-modules # your own command
       - name: Run the suites
         # With exec, a cancellation's signal reaches orbitest, which then puts the modules back.
+        # --timeout ends the run, with its reports, before the job's own limit would kill it.
         # baselines/<pi>/ holds the result.json of each slot's last good run, named <slot>.json.
         # Leave out the --baseline line until there has been one.
         run: |
           exec orbitest run --rack /etc/orbitest/rack.toml --model "$MODEL" --allow nvm --without-tag slow \
-            --expect-firmware "$FIRMWARE" --require "$REQUIRE" \
+            --expect-firmware "$FIRMWARE" --require "hardware,$REQUIRE" \
             $(printf -- '--baseline %s ' baselines/${{ matrix.pi }}/*.json) \
-            --wait 30min --reports "reports/${{ matrix.pi }}"
+            --wait 30min --timeout 75min --reports "reports/${{ matrix.pi }}"
       - name: Summarise
         if: always()
         run: find reports -name summary.md -exec cat {} + >>"$GITHUB_STEP_SUMMARY"

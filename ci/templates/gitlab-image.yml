@@ -19,7 +19,7 @@ firmware:
     - make # your own command
     # --require fails the job if the board file leaves out one of these, so that its cases would be skipped.
     - .tools/bin/orbitest run --image "$IMAGE" --board "$BOARD" --wiring "$WIRING"
-      --without-tag slow --require screen-pixels,keys --reports reports
+      --without-tag slow --require screen-pixels,keys --timeout 20min --reports reports
   artifacts:
     when: always
     paths: [reports]

@@ -11,7 +11,7 @@ rack:
   stage: qualify
   parallel:
     matrix:
-      - PI: [pi-1, pi-2] # your runners' tags
+      - PI: [pi-1, pi-2] # your runners' tags; to split the cases among them, see --shard in docs/run-control.md
   tags: [$PI]
   resource_group: $PI
   timeout: 2h
@@ -19,13 +19,14 @@ rack:
     # This puts back what a killed job left. A module that stays dead is for the run to report.
     - orbitest recover --rack /etc/orbitest/rack.toml --wait 30min || true
     - ./flash-modules # your own command
+    # --timeout ends the run, with its reports, before the job's own limit would kill it.
     # baselines/<pi>/ holds the result.json of each slot's last good run, named <slot>.json.
     # Leave out the --baseline line until there has been one.
     - |
       orbitest run --rack /etc/orbitest/rack.toml --model "$MODEL" --allow nvm --without-tag slow \
-        --expect-firmware "$FIRMWARE" --require "$REQUIRE" \
+        --expect-firmware "$FIRMWARE" --require "hardware,$REQUIRE" \
         $(printf -- '--baseline %s ' baselines/"$PI"/*.json) \
-        --wait 30min --reports "reports/$PI"
+        --wait 30min --timeout 75min --reports "reports/$PI"
   artifacts:
     when: always
     paths: [reports]
