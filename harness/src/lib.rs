@@ -24,6 +24,7 @@ mod mutation;
 #[doc(hidden)]
 pub mod parts;
 mod print;
+mod qualification;
 mod reach;
 mod record;
 mod report;

@@ -7,9 +7,11 @@ use crate::{
     print::{printable, say},
     record::{CoverageRecord, MemoryRecord},
     report::{
+        events::EventStream,
         reach,
         terminal::{findings, memory_line},
     },
+    rig::Origin,
     run::{self, Selection, Settings, Target, WholeRun},
     runner::planned_checks,
     suite::{Dut, Plan},
@@ -25,16 +27,24 @@ pub fn print_all(
     settings: &Settings,
     targets: &[Target],
     catalog: &Catalog,
+    events: Option<&EventStream>,
 ) -> Result<Exit, Failure> {
     let mut shares = Vec::new();
     let mut is_any_unmet = false;
-    for target in targets {
+    for (index, target) in targets.iter().enumerate() {
         let preview = run::preview(selection, target, catalog, &settings.allowed);
         let preview = preview.map_err(|error| Failure::from(error).of(target.slot()))?;
         print_plan(target, &preview.dut, &preview.plan, settings.repeat, settings.budget(target));
         print_reach(&preview.coverage);
         if preview.dut.known_firmware().is_none() && selection.requirements.expects_a_firmware() {
             say("  the module was not asked, so its firmware is not checked");
+        }
+        if target.origin() == Origin::Hardware && selection.requirements.needs_hardware() {
+            say("  only a real run checks that the port is hardware, and not a pseudo-terminal");
+        }
+        if let Some(events) = events {
+            events.planned(index, target.slot(), &preview.dut, &preview.plan);
+            events.findings(Some(index), &preview.warnings, &preview.unmet);
         }
         for line in findings(&preview.warnings, &preview.unmet) {
             say(format!("  {line}"));
@@ -45,6 +55,10 @@ pub fn print_all(
     }
     let mut whole = WholeRun::of(&Vec::from_iter(&shares), &selection.requirements);
     whole.warnings.extend(selection.golden_folder.as_deref().and_then(golden::missing_folder));
+    whole.warnings.extend(selection.rerun_warnings(settings));
+    if let Some(events) = events {
+        events.findings(None, &whole.warnings, &whole.unmet);
+    }
     for line in findings(&whole.warnings, &whole.unmet) {
         say(line);
     }

@@ -67,6 +67,10 @@ impl Failure {
         self
     }
 
+    pub fn problems(&self) -> &[Problem] {
+        &self.problems
+    }
+
     pub fn report(self) -> Exit {
         for problem in &self.problems {
             complain("error", problem);

@@ -78,7 +78,7 @@ pub fn main(mut args: Args) -> Result<Exit, Failure> {
     let request = Request { time: args.time.0, seed };
     let job = Job { catalog: &catalog, cases: Cases::Explored(&request), settings: &settings };
     let destination = Destination { reports: args.reports, with_waveform: false };
-    let ending = run_and_report(&job, &targets, &destination, args.verbose.then_some(Detail::Cases))?;
+    let ending = run_and_report(&job, &targets, &destination, args.verbose.then_some(Detail::Cases), None)?;
 
     if let Some(path) = args.save.filter(|_| !ending.found.is_empty()) {
         match files::replace(&path, explore::suite(&ending.found).as_bytes(), Survives::Crash) {

@@ -1,6 +1,9 @@
 //! `orbitest golden`
 
-use super::exit::{Exit, Failure};
+use super::{
+    config::ConfigArgs,
+    exit::{Exit, Failure},
+};
 use crate::{
     golden::{DEFAULT_FOLDER, Proposal, Store, accept, proposals},
     print::{complain, printable, say},
@@ -32,6 +35,22 @@ pub struct Args {
     /// Where golden snapshots are [default: golden].
     #[arg(long, value_name = "DIR")]
     golden: Option<PathBuf>,
+    #[command(flatten)]
+    config: ConfigArgs,
+}
+
+impl Args {
+    fn golden_folder(&self) -> Result<Option<PathBuf>, Failure> {
+        if self.golden.is_some() {
+            return Ok(self.golden.clone());
+        }
+        let Some(config) = self.config.read()? else { return Ok(None) };
+        let folder = config.golden();
+        if let Some(folder) = &folder {
+            say(printable(&format!("using {}, which puts the goldens in {}", config.record(), folder.display())));
+        }
+        Ok(folder)
+    }
 }
 
 fn show(Proposal { case, golden }: &Proposal<'_>) {
@@ -79,14 +98,14 @@ pub fn main(command: &Command) -> Result<Exit, Failure> {
     if matches!(command, Command::Review(_)) && !std::io::stdin().is_terminal() {
         return Err(Flaw::new("a review needs a terminal", "in a script, use `golden diff` and `golden accept`").into());
     }
+    let named_folder = args.golden_folder()?;
     let mut exit = Exit::Passed;
     let mut has_quit = false;
     for record in &records {
         say(printable(&record.module.to_string()));
         // A run that named the default folder did without the built-in goldens, and so does this.
         let of_the_run = record.golden_folder.as_deref().map(Path::new);
-        let folder = args
-            .golden
+        let folder = named_folder
             .as_deref()
             .or(of_the_run.filter(|it| Path::new(".").join(it) == Path::new(".").join(DEFAULT_FOLDER)));
         if let (None, Some(other)) = (folder, of_the_run) {
@@ -130,6 +149,10 @@ pub fn main(command: &Command) -> Result<Exit, Failure> {
         let broken = record.cases.iter().filter(is_broken).count();
         if broken > 0 {
             say(format!("  left out {} that did not get through the steps", count(broken, "case")));
+        }
+        if let Some(why) = text::cut_short(record) {
+            say(printable(&format!("  this covers only part of the cases, since the run was cut short: {why}")));
+            exit = exit.max(Exit::Inconclusive);
         }
     }
     Ok(exit)

@@ -50,6 +50,7 @@ pub fn main(Args { folder }: &Args) -> Result<Exit, Failure> {
     let rack = include_str!("init/rack.toml").replace("LIKELY", &listed).replace("\"PORT\"", &port.to_string());
     write_new(&folder.join("rack.toml"), &rack)?;
     write_new(&folder.join("suites/first.toml"), include_str!("init/first.toml"))?;
+    write_new(&folder.join(super::config::FILE_NAME), include_str!("init/orbitest.toml"))?;
     say(format!("likely ports: {}", if likely.is_empty() { listed } else { likely.join(", ") }));
     say(
         "next, in that folder:\n  orbitest run suites --sim\n  orbitest doctor --rack rack.toml    # once its port is right",

@@ -2,7 +2,9 @@
 
 mod capture;
 mod check;
+mod combine;
 mod compare;
+mod config;
 mod console;
 mod control;
 mod coverage;
@@ -20,6 +22,7 @@ mod prune;
 mod recover;
 mod report;
 mod reporting;
+mod rerun;
 mod rerun_options;
 mod run;
 mod selection;
@@ -48,7 +51,7 @@ enum Command {
     /// Type commands to one module, see its replies, and save the session as a suite.
     #[command(after_help = console::HELP)]
     Console(Box<console::Args>),
-    /// Write a rack file and a first suite, and list likely ports.
+    /// Write a rack file, a first suite and an orbitest.toml, and list likely ports.
     Init(init::Args),
     /// Print a module's model, firmware and link.
     Identify(identify::Args),
@@ -69,6 +72,9 @@ enum Command {
     /// Manage golden snapshots.
     #[command(subcommand)]
     Golden(golden::Command),
+    /// Put the results of a run's shards together into one, with its reports.
+    #[command(after_help = exit::HELP)]
+    Combine(combine::Args),
     /// Show what differs between two runs. Exits with 1 if anything does.
     Compare(compare::Args),
     /// Build an index of many runs, with a verdict for each model and revision.
@@ -116,6 +122,7 @@ pub fn main() -> ExitCode {
         Command::Mutate(args) => mutate::main(&args),
         Command::Capture(command) => capture::main(&command),
         Command::Golden(command) => golden::main(&command),
+        Command::Combine(args) => combine::main(&args),
         Command::Compare(args) => compare::main(&args),
         Command::Report(args) => report::main(&args),
         Command::Prune(args) => prune::main(&args),

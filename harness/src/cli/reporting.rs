@@ -10,6 +10,7 @@ use crate::{
     print::{complain, say},
     report::{
         Destination, ReportWriter,
+        events::{EventStream, ModuleEvents},
         terminal::{Board, Detail, Layout, View, findings},
         text,
         traffic::TrafficView,
@@ -35,6 +36,7 @@ pub fn run_and_report(
     targets: &[Target],
     destination: &Destination,
     detail: Option<Detail>,
+    events: Option<&EventStream>,
 ) -> Result<Ending, Failure> {
     std::fs::create_dir_all(&destination.reports)
         .and_then(|()| tempfile::tempfile_in(&destination.reports))
@@ -47,6 +49,7 @@ pub fn run_and_report(
         reports: ReportWriter::new(destination, job.catalog, &targets[index], options_for(&targets[index])),
         view: View::new(&board, index),
         traffic: (detail == Some(Detail::Traffic)).then(|| TrafficView::new(targets, index)),
+        events: events.map(|stream| ModuleEvents::new(stream, index)),
         board: &board,
         slot: targets[index].slot(),
         is_finished: false,
@@ -78,11 +81,12 @@ fn layout(targets: &[Target]) -> Layout {
     }
 }
 
-/// Hands one module's events to its reports, and then to the terminal.
+/// Hands one module's events to its reports, and then to the terminal and the stream of events.
 struct Outputs<'a> {
     reports: ReportWriter<'a>,
     view: View<'a>,
     traffic: Option<TrafficView>,
+    events: Option<ModuleEvents<'a>>,
     board: &'a Board,
     slot: Option<&'a str>,
     /// The view has printed its last line, so a later error has to be printed here.
@@ -102,6 +106,14 @@ impl Observer for Outputs<'_> {
             return Err(error);
         }
         self.view.show(event, self.reports.folder());
+        if let Some(events) = &mut self.events {
+            events.tell(event, self.reports.folder());
+            if let Event::Stopped(error) = event {
+                for problem in Failure::from(error.clone()).problems() {
+                    events.error(problem);
+                }
+            }
+        }
         if let Some(traffic) = &self.traffic {
             traffic.show(event);
         }

@@ -7,8 +7,20 @@ use std::ffi::OsStr;
 
 /// Beside the target's own options, these say what may be done to the module and how a case is judged. Whatever picks or
 /// requires cases is left out. So is `--reports`, since a try at one case does not belong among a qualification's results.
-const KEPT: [&str; 11] =
-    ["allow", "golden", "waivers", "strict", "repeat", "nvm-budget", "label", "wait", "profile", "config", "no-config"];
+const KEPT: [&str; 12] = [
+    "allow",
+    "golden",
+    "waivers",
+    "strict",
+    "no-strict",
+    "repeat",
+    "nvm-budget",
+    "label",
+    "wait",
+    "profile",
+    "config",
+    "no-config",
+];
 
 pub struct RerunOptions {
     /// Each option's long name, with its value.

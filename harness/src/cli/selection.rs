@@ -1,12 +1,12 @@
 //! The arguments that say which cases to run, and what they may do.
 
-use super::{exit::Failure, target::TargetArgs};
+use super::{config::Config, exit::Failure, target::TargetArgs};
 use crate::{
     emulator::Product,
     guard::{Permission, Permits},
     model::Catalog,
     run::Target,
-    source::Flaw,
+    source::{Flaw, Problem},
     suite::{self, Suite, built_in_names, check_somewhere, filter::Filter},
     units::hex::Hex,
 };
@@ -73,6 +73,41 @@ impl CaseArgs {
 }
 
 impl SelectionArgs {
+    pub fn names_no_suite(&self) -> bool {
+        self.cases.suites.is_empty()
+    }
+
+    pub fn set_suites(&mut self, suites: Vec<PathBuf>) {
+        self.cases.suites = suites;
+    }
+
+    /// Takes the suites and filters that the command line leaves open.
+    pub fn choose_cases_by(&mut self, config: &Config) -> Result<(), Problem> {
+        let CaseArgs { suites, filter, tag, without_tag } = &mut self.cases;
+        if suites.is_empty() {
+            *suites = config.suites()?;
+        }
+        if filter.is_empty() {
+            *filter = config.filter()?;
+        }
+        if tag.is_empty() {
+            *tag = config.tags();
+        }
+        if without_tag.is_empty() {
+            // Asking for a tag on the command line wins over a file that leaves it out.
+            *without_tag = config.without_tags();
+            without_tag.retain(|unwanted| !tag.iter().any(|wanted| wanted.eq_ignore_ascii_case(unwanted)));
+        }
+        Ok(())
+    }
+
+    /// The two lists are never joined, so all that goes with `irreversible` has to be on the command line too.
+    pub fn allow_by(&mut self, config: &Config) {
+        if self.allow.is_empty() {
+            self.allow = config.allow();
+        }
+    }
+
     /// `--sim smoke.toml` gives the suite to `--sim`. This takes it back.
     pub fn reclaim_from(&mut self, target: &mut TargetArgs) {
         let is_suite = |word: &str| {

@@ -8,7 +8,7 @@ use crate::{
     record::{CoverageRecord, Gain},
     suite::{
         Dut, Plan, PlannedCase, Suite,
-        filter::Filter,
+        filter::{Filter, Filtered},
         lack::{self, Lack, Lacks},
     },
 };
@@ -31,9 +31,9 @@ pub(super) struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    pub(super) fn new(dut: &'a Dut, filter: &'a Filter, plan: &Plan, coverage: &'a CoverageRecord) -> Self {
-        let mut search = Self { dut, filter, coverage, planned: checked_by(&plan.cases), blocked: Vec::new() };
-        search.blocked = search.blocked_among(&plan.cases);
+    pub(super) fn new(dut: &'a Dut, filter: &'a Filter, cases: &Filtered, coverage: &'a CoverageRecord) -> Self {
+        let mut search = Self { dut, filter, coverage, planned: checked_by(cases.kept()), blocked: Vec::new() };
+        search.blocked = search.blocked_among(cases.kept());
         search
     }
 
@@ -56,13 +56,13 @@ impl<'a> Search<'a> {
         gains
     }
 
-    fn blocked_among(&self, cases: &[PlannedCase]) -> Vec<Blocked> {
+    fn blocked_among<'c>(&self, cases: impl IntoIterator<Item = &'c PlannedCase>) -> Vec<Blocked> {
         let blocked = |case: &PlannedCase| {
             let lacks = Lack::all_of(case, self.dut).filter(|lacks| !lacks.is_empty())?;
             let adds = effects(case).iter().any(|name| !self.planned.contains(name));
             adds.then(|| Blocked { suite: case.suite.clone(), lacks })
         };
-        cases.iter().filter_map(blocked).collect()
+        cases.into_iter().filter_map(blocked).collect()
     }
 
     /// Only the suites that it could help are planned.

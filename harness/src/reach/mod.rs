@@ -46,7 +46,7 @@ fn is_framing<'a>(mut tags: impl Iterator<Item = &'a String>) -> bool {
 }
 
 /// What those of the cases that can run would check.
-fn checked_by<'a>(cases: impl IntoIterator<Item = &'a PlannedCase>) -> Names {
+pub fn checked_by<'a>(cases: impl IntoIterator<Item = &'a PlannedCase>) -> Names {
     cases.into_iter().filter(|case| case.skips.is_empty()).flat_map(effects).cloned().collect()
 }
 

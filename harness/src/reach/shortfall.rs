@@ -22,6 +22,7 @@ pub struct Shortfall<'a> {
 
 /// What could be checked on one module. It takes a while to work out, and does not depend on any verdict.
 pub struct Potential {
+    /// By this shard or another.
     planned: Names,
     filtered_out: Names,
     unselected: Names,
@@ -63,7 +64,7 @@ impl<'a> Shortfall<'a> {
     }
 
     pub fn potential(&self, dut: &Dut, cases: &Filtered) -> Potential {
-        let planned = checked_by(&cases.plan.cases);
+        let planned = checked_by(cases.kept());
         let filtered_out = &checked_by(&cases.left_out) - &planned;
         let mut with_unselected = planned.clone();
         add_checks(&mut with_unselected, self.unselected(), dut);
@@ -76,8 +77,10 @@ impl<'a> Shortfall<'a> {
     /// Adds the causes to a coverage whose counts are final.
     pub fn explain(&self, coverage: &mut CoverageRecord, potential: Potential, dut: &Dut, cases: &Filtered) {
         let Potential { planned, filtered_out, unselected, within_reach } = potential;
-        coverage.would_add = Search::new(dut, self.filter, &cases.plan, coverage).gains();
-        coverage.undecided = coverage.unchecked_where(|name| planned.contains(name));
+        coverage.would_add = Search::new(dut, self.filter, cases, coverage).gains();
+        let own = checked_by(&cases.plan.cases);
+        coverage.undecided = coverage.unchecked_where(|name| own.contains(name));
+        coverage.other_shards = coverage.unchecked_where(|name| planned.contains(name) && !own.contains(name));
         coverage.filtered_out = coverage.unchecked_where(|name| filtered_out.contains(name));
         coverage.unselected = coverage.unchecked_where(|name| unselected.contains(name));
         coverage.out_of_reach = coverage.unchecked_where(|name| !within_reach.contains(name));

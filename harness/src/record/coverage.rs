@@ -17,6 +17,8 @@ pub struct CoverageRecord {
     pub unselected: Amount,
     /// What cases were planned for, which then came to no verdict.
     pub undecided: Amount,
+    /// In the result of one shard: what the other shards would check on this rig.
+    pub other_shards: Amount,
     /// What only more fixtures or permissions would let a case check.
     pub needs_more_rig: Amount,
     /// What no rig could check on this module and link.
@@ -58,6 +60,10 @@ impl Checked {
             self.checked_names.insert(name);
             self.checked += 1;
         }
+    }
+
+    pub fn checked_names(&self) -> impl Iterator<Item = &str> {
+        self.checked_names.iter().map(String::as_str)
     }
 
     pub fn unchecked_names(&self) -> impl Iterator<Item = &str> {

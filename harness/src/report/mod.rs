@@ -5,6 +5,7 @@ mod causes;
 mod charts;
 pub mod comparison;
 mod context;
+pub mod events;
 mod folder;
 mod html;
 pub mod index;

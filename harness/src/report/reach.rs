@@ -65,6 +65,7 @@ pub fn advice(coverage: &CoverageRecord) -> Vec<String> {
             lines.push(format!("{start} {}", amount(how_many)));
         }
     };
+    add("the other shards would add", coverage.other_shards);
     add("the cases that filters left out would add", coverage.filtered_out);
     add("the built-in suites that were not selected would add", coverage.unselected);
     if coverage.would_add.is_empty() {

@@ -260,18 +260,23 @@ impl<'a> View<'a> {
         if let Some(shard) = &record.shard {
             lines.push(format!("shard    {}; `orbitest combine` judges all the shards together", shard.which));
         }
-        let caveat = match record.module.origin {
-            Origin::Hardware => "",
-            Origin::PseudoTerminal => ", through a pseudo-terminal",
-            Origin::Emulator => ", on the emulator and not on hardware",
-            Origin::Image => ", on a simulated processor and not on hardware",
-        };
+        let caveat = caveat(record.module.origin);
         lines.push(format!(
             "{} {} in {time}{caveat}\n",
             coloured(record.verdict(), &text::headline(record)),
             text::tally(record.cases.iter())
         ));
         self.print(&lines);
+    }
+}
+
+/// What follows a verdict that does not come from hardware.
+pub fn caveat(origin: Origin) -> &'static str {
+    match origin {
+        Origin::Hardware => "",
+        Origin::PseudoTerminal => ", through a pseudo-terminal",
+        Origin::Emulator => ", on the emulator and not on hardware",
+        Origin::Image => ", on a simulated processor and not on hardware",
     }
 }
 

@@ -2,13 +2,17 @@
 
 use crate::{
     record::{CaseRecord, ModuleRecord, Verdict, does_not_apply},
-    rig::Fixture,
+    rig::{Fixture, Origin},
+    source::names,
     suite::{Dut, PlannedCase, Skip, filter::Filtered, lack},
-    units::LinkKind,
+    units::{LinkKind, count},
 };
 use clap::ValueEnum;
 use indexmap::IndexMap;
-use std::fmt;
+use std::{
+    collections::{HashMap, HashSet},
+    fmt,
+};
 
 /// Stands among the things that a case lacks.
 const FILTER: &str = "filter";
@@ -16,9 +20,9 @@ const FILTER: &str = "filter";
 /// Which module of a run a result is about.
 #[derive(PartialEq)]
 pub(super) struct Place {
-    model: String,
-    link: LinkKind,
-    slot: Option<String>,
+    pub(super) model: String,
+    pub(super) link: LinkKind,
+    pub(super) slot: Option<String>,
 }
 
 impl Place {
@@ -26,7 +30,20 @@ impl Place {
         Self { model: module.model.clone(), link: module.link, slot: module.slot.clone() }
     }
 
-    pub(super) fn is_like(&self, other: &Self) -> bool {
+    pub(super) fn of_dut(dut: &Dut, slot: Option<&str>) -> Self {
+        Self { model: dut.model.name.clone(), link: dut.equipment.link, slot: slot.map(Into::into) }
+    }
+
+    /// The results of its model and link. Slots differ in their fixtures, so those of its own slot go before the others.
+    pub(super) fn own_among<'a, T>(&self, results: &'a [T], place_of: impl Fn(&T) -> &Self) -> Vec<&'a T> {
+        let mut fitting = Vec::from_iter(results.iter().filter(|it| place_of(it).is_like(self)));
+        if fitting.iter().any(|it| place_of(it) == self) {
+            fitting.retain(|it| place_of(it) == self);
+        }
+        fitting
+    }
+
+    fn is_like(&self, other: &Self) -> bool {
         self.model == other.model && self.link == other.link
     }
 }
@@ -71,9 +88,13 @@ impl Entry {
         self.id.split_once('/').map_or("", |(suite, _)| suite)
     }
 
+    fn is_filtered_out(&self) -> bool {
+        self.missing.iter().any(|it| it == FILTER)
+    }
+
     /// Why it did not run, in words that follow a number.
     pub(super) fn cause(&self) -> String {
-        if self.missing.iter().any(|it| it == FILTER) {
+        if self.is_filtered_out() {
             return "left out by a filter".into();
         }
         crate::record::skip_cause(&self.missing.join(" + "))
@@ -95,33 +116,48 @@ pub(super) fn counted(causes: impl Iterator<Item = String>) -> String {
     parts.join(", ")
 }
 
+/// Cases that should have run and did not, in words.
+pub(super) struct Absent {
+    /// `2 cases`
+    pub(super) number: String,
+    /// Their causes in brackets, and their ids.
+    pub(super) details: String,
+}
+
 pub struct Attendance {
     pub(super) place: Place,
+    pub(super) origin: Origin,
     fixtures: Vec<String>,
     /// The fixtures that those rule out.
     ruled_out: Vec<String>,
     entries: Vec<Entry>,
+    in_other_shards: Vec<Entry>,
+    /// Other shards answer for these, whether or not this rig has such cases.
+    ids_of_other_shards: HashSet<String>,
 }
 
 impl Attendance {
     /// As the run went.
-    pub fn recorded(slot: Option<&str>, dut: &Dut, cases: &Filtered, records: &[CaseRecord]) -> Self {
-        Self::new(slot, dut, cases, records.iter().map(Entry::recorded).collect())
+    pub fn recorded(module: &ModuleRecord, dut: &Dut, cases: &Filtered, records: &[CaseRecord]) -> Self {
+        Self::new(module.slot.as_deref(), module.origin, dut, cases, records.iter().map(Entry::recorded).collect())
     }
 
     /// As the run would go if nothing were skipped on the way.
-    pub fn planned(slot: Option<&str>, dut: &Dut, cases: &Filtered) -> Self {
-        Self::new(slot, dut, cases, cases.plan.cases.iter().map(Entry::planned).collect())
+    pub fn planned(slot: Option<&str>, origin: Origin, dut: &Dut, cases: &Filtered) -> Self {
+        Self::new(slot, origin, dut, cases, cases.plan.cases.iter().map(Entry::planned).collect())
     }
 
-    fn new(slot: Option<&str>, dut: &Dut, cases: &Filtered, mut entries: Vec<Entry>) -> Self {
+    fn new(slot: Option<&str>, origin: Origin, dut: &Dut, cases: &Filtered, mut entries: Vec<Entry>) -> Self {
         entries.extend(cases.left_out.iter().map(Entry::filtered_out));
         let ruled_out = Fixture::value_variants().iter().filter(|fixture| lack::is_ruled_out(**fixture, dut));
         Self {
-            place: Place { model: dut.model.name.clone(), link: dut.equipment.link, slot: slot.map(Into::into) },
+            place: Place::of_dut(dut, slot),
+            origin,
             fixtures: dut.equipment.fixture_names(&dut.model),
             ruled_out: ruled_out.map(|fixture| fixture.name()).collect(),
             entries,
+            in_other_shards: cases.in_other_shards().iter().map(Entry::planned).collect(),
+            ids_of_other_shards: cases.division.as_ref().map(|it| it.other_ids.clone()).unwrap_or_default(),
         }
     }
 
@@ -129,6 +165,30 @@ impl Attendance {
         self.fixtures.contains(&fixture.name())
     }
 
+    pub(super) fn entries_of_every_shard(&self) -> impl Iterator<Item = &Entry> {
+        self.entries.iter().chain(&self.in_other_shards)
+    }
+
+    pub(super) fn filtered_out(&self) -> HashSet<&str> {
+        self.entries().filter(|entry| entry.is_filtered_out()).map(|entry| entry.id.as_str()).collect()
+    }
+
+    /// Those of the cases that did not run, and are not left to another shard. None if there is none.
+    pub(super) fn absent<'a>(&self, ids: impl Iterator<Item = &'a str>) -> Option<Absent> {
+        let ran = HashSet::<&str>::from_iter(self.entries().filter(|it| it.ran()).map(|it| it.id.as_str()));
+        let absent = Vec::from_iter(ids.filter(|id| !ran.contains(id) && !self.ids_of_other_shards.contains(*id)));
+        if absent.is_empty() {
+            return None;
+        }
+        let entries = HashMap::<_, _>::from_iter(self.entries().map(|entry| (entry.id.as_str(), entry)));
+        let cause = |id: &&str| entries.get(id).map_or("not in this run's plan".into(), |entry| entry.cause());
+        Some(Absent {
+            number: count(absent.len(), "case"),
+            details: format!("({}): {}", counted(absent.iter().map(cause)), names::listed(absent.iter().copied())),
+        })
+    }
+
+    /// Without those of other shards.
     pub(super) fn entries(&self) -> impl Iterator<Item = &Entry> {
         self.entries.iter()
     }

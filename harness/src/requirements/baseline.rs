@@ -1,15 +1,11 @@
 //! `--baseline`: whatever ran there must run here.
 
-use super::attendance::{Attendance, Place, counted};
+use super::attendance::{Attendance, Place};
 use crate::{
     record::{Record, Verdict},
-    source::{Problem, names},
-    units::count,
+    source::Problem,
 };
-use std::{
-    collections::{HashMap, HashSet},
-    path::Path,
-};
+use std::path::Path;
 
 #[derive(PartialEq)]
 pub(super) struct Baseline {
@@ -22,9 +18,18 @@ impl Baseline {
     pub(super) fn read(path: &Path) -> Result<Self, Problem> {
         let record = Record::read(path)?;
         let path = path.display().to_string();
+        if let Some(shard) = &record.shard {
+            let cause =
+                format!("the baseline {path} is only shard {}, so it lacks the other shards' cases", shard.which);
+            return Err(Problem::new(cause, "put the shards together with `orbitest combine`, and name that result"));
+        }
         if !record.ran_a_case() {
             let cause = format!("no case ran in the baseline {path}, so any run would meet it");
             return Err(Problem::new(cause, "name the result of a good run"));
+        }
+        if !record.complete {
+            let cause = format!("the baseline {path} is of a run that did not finish, so it lacks cases");
+            return Err(Problem::new(cause, "name the result of a whole run"));
         }
         let place = Place::of(&record.module);
         let ran = record.cases.into_iter().filter(|case| case.verdict != Verdict::Skipped).map(|case| case.id);
@@ -40,19 +45,12 @@ impl Baseline {
     }
 
     pub(super) fn unmet_by(&self, module: &Attendance) -> Option<String> {
-        let ran_here = HashSet::<&str>::from_iter(module.entries().filter(|it| it.ran()).map(|it| it.id.as_str()));
-        let lost = Vec::from_iter(self.ran.iter().map(String::as_str).filter(|id| !ran_here.contains(id)));
-        if lost.is_empty() {
-            return None;
-        }
-        let entries = HashMap::<_, _>::from_iter(module.entries().map(|entry| (entry.id.as_str(), entry)));
-        let cause = |id: &&str| entries.get(id).map_or("not in this run's plan".into(), |entry| entry.cause());
+        let absent = module.absent(self.ran.iter().map(String::as_str))?;
         Some(format!(
-            "{}: {} ran there and not here ({}): {}; bring them back, or take a new baseline",
+            "{}: {} ran there and not here {}; bring them back, or take a new baseline",
             self.option(),
-            count(lost.len(), "case"),
-            counted(lost.iter().map(cause)),
-            names::listed(lost.iter().copied())
+            absent.number,
+            absent.details
         ))
     }
 

@@ -1,20 +1,28 @@
-//! What a run has to achieve besides passing: `--require`, `--baseline` and `--expect-firmware`.
+//! What a run has to achieve besides passing: `--require`, `--baseline`, `--expect-firmware` and `--rerun`.
 
 mod attendance;
 mod baseline;
 mod required;
+mod rerun;
 
 pub use attendance::Attendance;
+pub use rerun::Rerun;
 
-use crate::{source::Problem, suite::Suite, units::Firmware};
+use crate::{
+    source::{Flaw, Problem},
+    suite::{Dut, Suite},
+    units::Firmware,
+};
+use attendance::Place;
 use baseline::Baseline;
 use required::Required;
-use std::{path::PathBuf, sync::Arc};
+use std::{collections::HashSet, path::PathBuf, sync::Arc};
 
 pub struct Requirements {
     required: Vec<Required>,
     baselines: Vec<Baseline>,
     firmware: Option<Firmware>,
+    reruns: Vec<Rerun>,
 }
 
 impl Requirements {
@@ -28,7 +36,30 @@ impl Requirements {
         let words = indexmap::IndexSet::<&str>::from_iter(words.iter().map(|word| word.trim()));
         let required = words.iter().map(|word| Required::parse(word, suites)).collect::<Result<_, _>>()?;
         let baselines = baselines.iter().map(|path| Baseline::read(path)).collect::<Result<_, _>>()?;
-        Ok(Self { required, baselines, firmware })
+        Ok(Self { required, baselines, firmware, reruns: Vec::new() })
+    }
+
+    /// Whether `--require` would take this word.
+    pub fn check_word(word: &str, suites: &[Arc<Suite>]) -> Result<(), Flaw> {
+        Required::parse(word.trim(), suites).map(drop)
+    }
+
+    pub fn with_reruns(self, reruns: Vec<Rerun>) -> Self {
+        Self { reruns, ..self }
+    }
+
+    pub fn reruns(&self) -> &[Rerun] {
+        &self.reruns
+    }
+
+    /// The only cases that this module is to run. None without `--rerun`.
+    pub fn ids_to_rerun(&self, dut: &Dut, slot: Option<&str>) -> Option<HashSet<&str>> {
+        let own = self.reruns_for(&Place::of_dut(dut, slot));
+        (!self.reruns.is_empty()).then(|| own.into_iter().flat_map(Rerun::ids).collect())
+    }
+
+    pub fn needs_hardware(&self) -> bool {
+        self.required.iter().any(Required::is_hardware)
     }
 
     /// As they were given.
@@ -54,7 +85,9 @@ impl Requirements {
     /// What one module falls short of.
     pub fn unmet_by(&self, module: &Attendance) -> Vec<String> {
         let required = self.required.iter().filter_map(|required| required.unmet_by(module));
-        required.chain(self.baselines_for(module).iter().filter_map(|baseline| baseline.unmet_by(module))).collect()
+        let baselines = self.baselines_for(module).into_iter().filter_map(|baseline| baseline.unmet_by(module));
+        let reruns = self.reruns_for(&module.place).into_iter().filter_map(|rerun| rerun.unmet_by(module));
+        required.chain(baselines).chain(reruns).collect()
     }
 
     /// What any one module could have met, and none did.
@@ -62,6 +95,9 @@ impl Requirements {
         let mut unmet = Vec::from_iter(self.required.iter().filter_map(|required| required.unmet_by_all(modules)));
         let used = Vec::from_iter(modules.iter().flat_map(|module| self.baselines_for(module)));
         unmet.extend(self.baselines.iter().filter(|it| !used.contains(it)).map(Baseline::fits_no_module));
+        let rerun = Vec::from_iter(modules.iter().flat_map(|module| self.reruns_for(&module.place)));
+        let is_unused = |it: &&Rerun| rerun.iter().all(|used| used.place() != it.place());
+        unmet.extend(self.reruns.iter().filter(is_unused).map(Rerun::fits_no_module));
         unmet
     }
 
@@ -72,12 +108,11 @@ impl Requirements {
         })
     }
 
-    /// Those of its model and link. Slots differ in their fixtures, so those of its own slot go before the others.
     fn baselines_for(&self, module: &Attendance) -> Vec<&Baseline> {
-        let mut fitting = Vec::from_iter(self.baselines.iter().filter(|it| it.place().is_like(&module.place)));
-        if fitting.iter().any(|it| *it.place() == module.place) {
-            fitting.retain(|it| *it.place() == module.place);
-        }
-        fitting
+        module.place.own_among(&self.baselines, Baseline::place)
+    }
+
+    fn reruns_for(&self, place: &Place) -> Vec<&Rerun> {
+        place.own_among(&self.reruns, Rerun::place)
     }
 }

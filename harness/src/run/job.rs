@@ -5,10 +5,16 @@ use crate::{
     explore::Request,
     guard::Permits,
     model::Catalog,
-    reach::Shortfall,
-    requirements::Requirements,
-    suite::{Plan, Suite, filter::Filter},
-    units::Time,
+    reach::{self, Shortfall},
+    record::{ConfigRecord, ShardRecord},
+    requirements::{Requirements, Rerun},
+    source::Problem,
+    suite::{
+        Dut, Plan, Suite,
+        filter::{Filter, Filtered},
+        shards,
+    },
+    units::{Shard, Time},
     waivers::Waivers,
 };
 use std::{path::PathBuf, sync::Arc};
@@ -43,6 +49,46 @@ pub struct Selection<'a> {
     pub golden_folder: Option<PathBuf>,
     /// A case fails if it has no golden of this firmware's own.
     pub strict: bool,
+    pub shard: Option<Shard>,
+    /// The file that some of these came from.
+    pub config: Option<ConfigRecord>,
+}
+
+impl Selection<'_> {
+    /// The plan for one module, narrowed by the filter, then by `--rerun`, then to the shard.
+    pub(super) fn cases_for(&self, dut: &Dut, slot: Option<&str>) -> Result<Filtered, Problem> {
+        let mut cases = self.filter.apply(Plan::new(self.suites, dut)?);
+        if let Some(ids) = self.requirements.ids_to_rerun(dut, slot) {
+            cases.keep_only(|case| ids.contains(case.id.as_str()));
+        }
+        if let Some(shard) = self.shard {
+            shards::divide(&mut cases, shard, self.suites, self.filter, dut)?;
+        }
+        Ok(cases)
+    }
+
+    /// The options that leave cases out.
+    pub(super) fn filters(&self) -> Vec<String> {
+        let reruns = self.requirements.reruns().iter().map(Rerun::option);
+        self.filter.options().into_iter().chain(reruns).chain(self.shard.map(Shard::option)).collect()
+    }
+
+    /// `cases` is None until they are planned.
+    pub(super) fn shard_record(&self, settings: &Settings, cases: Option<&Filtered>) -> Option<ShardRecord> {
+        let division = cases.and_then(|cases| cases.division.as_ref());
+        Some(ShardRecord {
+            which: self.shard?,
+            split: division.map(|division| division.hash.clone()).unwrap_or_default(),
+            repeat: settings.repeat,
+            places: division.map(|division| division.places.clone()).unwrap_or_default(),
+            planned_checks: reach::checked_by(cases.iter().flat_map(|cases| &cases.plan.cases)),
+        })
+    }
+
+    /// What a pass of a rerun would leave open.
+    pub fn rerun_warnings(&self, settings: &Settings) -> Vec<String> {
+        self.requirements.reruns().iter().flat_map(|rerun| rerun.warnings(settings.repeat)).collect()
+    }
 }
 
 #[derive(Clone, Debug, Default)]

@@ -122,9 +122,9 @@ impl ModuleRun<'_> {
             time: None,
             complete: false,
             cut_short: None,
-            shard: None,
+            shard: selection.and_then(|it| it.shard_record(settings, None)),
             combined_from: Vec::new(),
-            config: None,
+            config: selection.and_then(|it| it.config.clone()),
             module: ModuleRecord { label: settings.label.clone(), ..module },
             coverage: None,
             allow: self.target.permits(&settings.allowed).granted,
@@ -137,7 +137,7 @@ impl ModuleRun<'_> {
             unmet: Vec::new(),
             warnings: Vec::new(),
             notes: Vec::new(),
-            filters: selection.map(|it| it.filter.options()).unwrap_or_default(),
+            filters: selection.map(Selection::filters).unwrap_or_default(),
             unneeded_waivers: Vec::new(),
             opening: Vec::new(),
             cases: Vec::new(),
@@ -154,7 +154,8 @@ impl ModuleRun<'_> {
             return Ok(Finished { record, share: None });
         }
         let dut = reached.dut.clone();
-        let cases = selection.filter.apply(Plan::new(selection.suites, &dut)?);
+        let cases = selection.cases_for(&dut, self.target.slot())?;
+        reached.record.shard = selection.shard_record(self.job.settings, Some(&cases));
         let store = Store::new(selection.golden_folder.as_deref(), &reached.record.module);
         let goldens = Goldens::load(&store, selection.suites.iter().map(|suite| (suite.name(), suite.is_built_in)))?;
         let judge = |module: &ModuleRecord, case: &mut CaseRecord| {
@@ -174,6 +175,7 @@ impl ModuleRun<'_> {
             (record, potential)
         });
         let mut record = record?;
+        record.warnings.extend(selection.rerun_warnings(self.job.settings));
         let share = review(selection, &mut record, potential, &dut, &cases);
         if self.is_alone {
             WholeRun::of(&[&share], &selection.requirements).add_to(&mut record);

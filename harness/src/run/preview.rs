@@ -28,14 +28,14 @@ pub fn preview(
 ) -> Result<Preview, Error> {
     let Selection { requirements, filter, .. } = selection;
     let dut = target.dut_on_paper(catalog, allowed)?;
-    let cases = filter.apply(Plan::new(selection.suites, &dut)?);
+    let cases = selection.cases_for(&dut, target.slot())?;
     let mut coverage = reach::nothing_of(&dut.model);
     for case in cases.plan.runnable() {
         reach::credit(&mut coverage, case, Verdict::Pass);
     }
     selection.shortfall.explain(&mut coverage, selection.shortfall.potential(&dut, &cases), &dut, &cases);
 
-    let attendance = Attendance::planned(target.slot(), &dut, &cases);
+    let attendance = Attendance::planned(target.slot(), target.origin(), &dut, &cases);
     let mut unmet = requirements.unmet_by(&attendance);
     if let Some(firmware) = dut.known_firmware() {
         unmet.extend(requirements.wrong_firmware(Some(firmware)));

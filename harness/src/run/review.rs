@@ -25,7 +25,7 @@ pub fn review(
     if let Some(coverage) = &mut record.coverage {
         selection.shortfall.explain(coverage, potential, dut, cases);
     }
-    let attendance = Attendance::recorded(record.module.slot.as_deref(), dut, cases, &record.cases);
+    let attendance = Attendance::recorded(&record.module, dut, cases, &record.cases);
     record.unmet = requirements.unmet_by(&attendance);
     record.unneeded_waivers = waivers.unneeded(record);
 

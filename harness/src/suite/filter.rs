@@ -2,7 +2,7 @@
 
 use crate::{
     source::names::{self, quoted},
-    suite::{Plan, PlannedCase},
+    suite::{Plan, PlannedCase, shards::Division},
 };
 use globset::{GlobBuilder, GlobMatcher};
 use indexmap::IndexSet;
@@ -17,6 +17,8 @@ pub struct Filter {
 pub struct Filtered {
     pub plan: Plan,
     pub left_out: Vec<PlannedCase>,
+    /// Present if the plan holds only one shard's cases.
+    pub division: Option<Division>,
 }
 
 /// An option that matches nothing on one module as it is written. It may still match on another.
@@ -34,7 +36,20 @@ pub fn unmatched_everywhere(modules: &[impl AsRef<[Unmatched]>]) -> Vec<String> 
 
 impl Filtered {
     pub fn all(&self) -> impl Iterator<Item = &PlannedCase> + Clone {
-        self.plan.cases.iter().chain(&self.left_out)
+        self.kept().chain(&self.left_out)
+    }
+
+    /// Those of this shard and of the others.
+    pub fn kept(&self) -> impl Iterator<Item = &PlannedCase> + Clone {
+        self.plan.cases.iter().chain(self.in_other_shards())
+    }
+
+    pub fn in_other_shards(&self) -> &[PlannedCase] {
+        self.division.as_ref().map_or(&[], |division| &division.others)
+    }
+
+    pub fn keep_only(&mut self, is_wanted: impl Fn(&PlannedCase) -> bool) {
+        self.left_out.extend(self.plan.cases.extract_if(.., |case| !is_wanted(case)));
     }
 }
 
@@ -65,9 +80,10 @@ impl Filter {
             && !self.without_tags.iter().any(has_tag)
     }
 
-    pub fn apply(&self, mut plan: Plan) -> Filtered {
-        let left_out = plan.cases.extract_if(.., |case| !self.keeps(case)).collect();
-        Filtered { plan, left_out }
+    pub fn apply(&self, plan: Plan) -> Filtered {
+        let mut cases = Filtered { plan, left_out: Vec::new(), division: None };
+        cases.keep_only(|case| self.keeps(case));
+        cases
     }
 
     pub fn unmatched(&self, cases: &Filtered) -> Vec<Unmatched> {

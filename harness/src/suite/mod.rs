@@ -20,6 +20,7 @@ mod profile_change;
 mod rehearsal;
 mod requires;
 mod scope;
+pub mod shards;
 mod spelling;
 mod step;
 mod walk;

@@ -115,6 +115,16 @@ impl PlannedCase {
         &self.suite.file.cases[self.index]
     }
 
+    /// Its index among the cases of its suite, as they are written.
+    pub(super) fn index(&self) -> usize {
+        self.index
+    }
+
+    /// Its row of the case's table, as `key=value, key=value`.
+    pub(super) fn row(&self) -> String {
+        Vec::from_iter(self.parameters.iter().map(|(key, value)| format!("{key}={value}"))).join(", ")
+    }
+
     pub fn scope<'a>(&'a self, dut: &'a Dut) -> Scope<'a> {
         Scope::new(dut, &self.suite, &self.parameters)
     }
@@ -148,10 +158,7 @@ impl PlannedCase {
         let mut name = text(&file.name)?;
         // A table's rows need distinct names.
         if file.each.is_some() && !file.name.contains('{') {
-            name += &format!(
-                " [{}]",
-                Vec::from_iter(self.parameters.iter().map(|(key, value)| format!("{key}={value}"))).join(", ")
-            );
+            name += &format!(" [{}]", self.row());
         }
         let checks =
             file.checks.iter().map(|check| Ok(text(check)?.to_lowercase())).collect::<Result<Vec<_>, Flaw>>()?;
@@ -370,6 +377,11 @@ impl<'a> Outline<'a> {
     /// Whether the module and rig have what its `requires` asks for. Its steps may need more.
     pub fn meets_requires(&self, dut: &Dut) -> bool {
         self.suite.file.requires.unmet(dut).is_empty() && self.file().requires.unmet(dut).is_empty()
+    }
+
+    /// Whether the module's values are enough to work out its table.
+    pub(super) fn has_known_rows(&self, dut: &Dut) -> bool {
+        rows(self.file(), dut, self.suite).is_ok()
     }
 
     /// Its rows.

@@ -12,7 +12,12 @@ pub struct Shard {
 }
 
 impl Shard {
-    pub const MOST: u16 = 1000;
+    const MOST: u16 = 1000;
+
+    /// As it stands among a record's filters.
+    pub fn option(self) -> String {
+        format!("--shard {self}")
+    }
 }
 
 impl FromStr for Shard {

@@ -80,3 +80,14 @@ fn virtual_time_does_not_count_and_some_of_a_cases_runs_are_no_pass() {
     assert_eq!(desk.verdicts(), ["skipped"]);
     desk.run(&format!("{ONE_MODULE} --timeout 0s")).exits(2);
 }
+
+#[test]
+fn a_run_that_was_cut_short_is_no_baseline_and_no_whole_set_of_goldens() {
+    let desk = Desk::new();
+    desk.cases(&[GOLDEN, FAILS, GOLDEN]).run(&format!("{ONE_MODULE} --fail-fast")).exits(1);
+    let result = desk.files("reports", "result.json").remove(0).display().to_string();
+    desk.run(&format!("{ONE_MODULE} --baseline {result}")).exits(2).says("did not finish");
+    desk.run(&format!("golden accept {result}")).exits(4).says("1 new").says("cut short");
+    desk.run(&format!("golden diff {result}")).exits(4);
+    desk.run(&format!("compare {result} {result}")).exits(4);
+}

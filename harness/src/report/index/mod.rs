@@ -17,3 +17,4 @@ pub use gather::{Gathered, Step};
 pub use page::{FILE_NAME, Page};
 pub use revision::Revision;
 pub use run::Run;
+pub use walk::{Find, walk};
