@@ -9,9 +9,13 @@ sample=$PWD/reports/sample
 use_scratch
 cd "$scratch"
 
-"$orbitest" run identity screen baud debounce delays --sim LK204-25 --wiring serial --firmware 5.8 --noise realistic \
-  --assume crystal-error=1.2 --assume line-feed-returns >/dev/null || [ $? -eq 1 ]
+run=("$orbitest" run identity screen keypad baud debounce delays --sim LK204-25 --wiring serial --noise realistic)
+"${run[@]}" >/dev/null
+"${run[@]}" --firmware 5.8 --fault ignored:4C --assume crystal-error=1.2 --assume line-feed-returns >/dev/null || [ $? -eq 1 ]
 mkdir -p "$sample"
-cp reports/*/*/*/report.html "$sample"
-chromium --headless --no-sandbox --disable-background-networking --hide-scrollbars --user-data-dir="$scratch/profile" \
-  --window-size=1100,1440 --screenshot="$sample/report.png" "$sample/report.html" 2>/dev/null
+cp reports/*/5.8/*/report.html "$sample"
+# Chromium does not start as root with its sandbox.
+as_root=()
+[ "$(id -u)" -ne 0 ] || as_root=(--no-sandbox)
+chromium --headless "${as_root[@]}" --disable-background-networking --hide-scrollbars --user-data-dir="$scratch/profile" \
+  --window-size=1280,1500 --screenshot="$sample/report.png" "$sample/report.html" 2>/dev/null
