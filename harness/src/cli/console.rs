@@ -16,7 +16,6 @@ use crate::{
     run::{self, Cases, Event, Job, ModuleOutcome, Observer, Settings, Target},
     runner::LiveCase,
     source::{Flaw, Problem},
-    suite::Plan,
     units::{LinkKind, Time, count, hex::Hex},
 };
 use std::path::PathBuf;
@@ -68,8 +67,7 @@ pub fn main(args: Args) -> Result<Exit, Failure> {
         ..Settings::default()
     };
     let interrupt = Interrupt::install().map_err(RigError::from)?;
-    let no_cases = Plan { cases: Vec::new() };
-    let job = Job { catalog: &catalog, cases: Cases::Planned(&no_cases), settings: &settings };
+    let job = Job { catalog: &catalog, cases: Cases::Live, settings: &settings };
     let client = |_| Client { saving: saving.clone(), interrupt: &interrupt, summary: Summary::default() };
     let outcome = run::run(&job, &[target], &interrupt, client);
 
@@ -127,10 +125,6 @@ impl Observer for Client<'_> {
             _ => {}
         }
         Ok(())
-    }
-
-    fn gives_the_steps(&self) -> bool {
-        true
     }
 
     fn take_steps(&mut self, live: &mut LiveCase<'_, '_>) {

@@ -83,11 +83,6 @@ pub trait Observer: Send {
         None
     }
 
-    /// Whether the module gets one live case from `take_steps`, in place of the job's cases.
-    fn gives_the_steps(&self) -> bool {
-        false
-    }
-
-    /// Gives the steps of the live case one at a time, after `Event::Started`. The module is put back when it returns.
+    /// Gives the steps of a job of `Cases::Live`, after `Event::Started`. The module is put back when it returns.
     fn take_steps(&mut self, _live: &mut LiveCase<'_, '_>) {}
 }

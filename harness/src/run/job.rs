@@ -36,6 +36,8 @@ pub enum Cases<'a> {
     Planned(&'a Plan),
     /// A search makes them up as it goes.
     Explored(&'a Request),
+    /// There is one, and the observer gives its steps one at a time.
+    Live,
 }
 
 /// The suites of a run, and all that their results are held against.

@@ -64,10 +64,10 @@ impl ModuleRun<'_> {
     fn run_or_stop(&mut self) -> Result<Finished, Error> {
         let reached = self.connect().inspect_err(|error| self.report_unreached(error))?;
         let mut finished = match self.job.cases {
-            _ if self.observer.gives_the_steps() => Finished { record: self.run_live(reached)?, share: None },
             Cases::Selected(selection) => self.run_selection(reached, selection)?,
             Cases::Planned(plan) => Finished { record: self.run_plan(reached, plan, &|_, _| {})?, share: None },
             Cases::Explored(request) => Finished { record: self.explore(reached, request)?, share: None },
+            Cases::Live => Finished { record: self.run_live(reached)?, share: None },
         };
         if let Err(error) = self.observer.on(Event::Judged(&finished.record)) {
             finished.record.errors.push(error.to_string());
