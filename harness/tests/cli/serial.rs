@@ -93,13 +93,13 @@ fn a_dry_run_lists_the_cost_and_changes_nothing() {
 #[test]
 fn a_sixth_model_runs_from_its_file() {
     let desk = Desk::new();
-    let _emulator = Emulator::start(&desk, "LK204-25 --assume type-byte=0x57");
-    desk.run("identify --port port").exits(3).says("type 57, LK204-25-USB").says("--model-file");
+    let _emulator = Emulator::start(&desk, "LK204-25 --assume type-byte=0x55");
+    desk.run("identify --port port").exits(3).says("type 55, LK202-25-USB").says("--model-file");
     desk.write(
         "sixth.toml",
-        "format = 1\nname = \"LK204-25-USB\"\ntype = 0x57\nextends = \"LK204-25\"\nwithout = [\"i2c\"]\n",
+        "format = 1\nname = \"LK202-25-USB\"\ntype = 0x55\nextends = \"LK204-25\"\nwithout = [\"i2c\"]\n",
     );
-    desk.run("run identity --port port --model-file sixth.toml").exits(0).says("reports/LK204-25-USB/5.7/");
+    desk.run("run identity --port port --model-file sixth.toml").exits(0).says("reports/LK202-25-USB/5.7/");
 }
 
 #[test]
