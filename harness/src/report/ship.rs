@@ -167,7 +167,7 @@ impl Findings {
         }
 
         let is_held_back = |case: &&CaseRecord| {
-            let applies = !case.missing.iter().any(|missing| missing != "profile" && does_not_apply(missing));
+            let applies = !case.missing.iter().any(|missing| is_for_another_module(missing));
             case.verdict == Verdict::Skipped && applies && !case.is_not_reached()
         };
         let held_back = record.cases.iter().filter(is_held_back).count();
@@ -192,6 +192,11 @@ impl Findings {
             self.add(Answer::WithReservations, "It checked only part of the manual.");
         }
     }
+}
+
+/// What a user's profile takes away is still a loss. A case for a module with no 1-Wire bridge is none to one that has it.
+fn is_for_another_module(missing: &str) -> bool {
+    missing != "profile" && does_not_apply(missing) || missing == "no-one-wire"
 }
 
 /// A result that says `simulated` is not of hardware, whatever else it says.

@@ -5,6 +5,7 @@
 
 use super::run::{Location, Run};
 use crate::{
+    qualification::Qualification,
     record::{Record, Verdict},
     report::outline::Outline,
     units::Shard,
@@ -128,17 +129,4 @@ fn combine(mut members: Vec<Member>) -> io::Result<Run> {
     let units = members.iter().flat_map(|member| &member.units).cloned().collect();
     let locations = members.into_iter().map(|member| member.location).collect();
     Ok(Run::new(&record, previous.as_ref(), locations, units))
-}
-
-/// Nothing can yet show that shards add up to a whole, so a set is its worst shard and is never complete.
-#[derive(Default)]
-struct Qualification(Option<Record>);
-
-impl Qualification {
-    fn add(&mut self, _: &str, record: Record) {
-        self.0.get_or_insert(Record { complete: false, ..record });
-    }
-    fn finish(self) -> Option<Record> {
-        self.0
-    }
 }

@@ -1,6 +1,7 @@
 //! The verdict on each revision, and the gate.
 
-use super::staged::Stage;
+use super::staged::{ON_SERIAL, POLL, Stage, TYPE};
+use crate::support::Desk;
 use serde_json::json;
 use std::{fs, os::unix::fs::symlink};
 
@@ -62,6 +63,20 @@ fn the_gate_insists_on_hardware_for_each_revision() {
     gate().exits(3).says("no case of LK204-25 5.8 ran on hardware");
     stage.add(&["fail"], json!({}));
     gate().exits(1);
+}
+
+#[test]
+fn a_full_set_of_shards_is_one_run_and_less_is_no_pass() {
+    let desk = Desk::new();
+    desk.cases(&[TYPE, POLL, TYPE]);
+    let shard = |which: u8| desk.run(&format!("run t.toml {ON_SERIAL} --shard {which}/3 --reports all/pi-{which}"));
+    shard(1).exits(0);
+    shard(3).exits(0);
+    desk.run("report all --gate").exits(3).says("2/3").says("0 of 1 run without a problem");
+    assert!(!fs::read_to_string(desk.path("all/index.html")).unwrap().contains("word pass"));
+    shard(2).exits(0);
+    desk.run("report all --gate").exits(0).says("1 of 1 run without a problem");
+    assert!(fs::read_to_string(desk.path("all/index.html")).unwrap().contains("3 passed"));
 }
 
 #[test]

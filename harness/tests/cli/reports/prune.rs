@@ -1,6 +1,6 @@
 //! `orbitest prune`
 
-use super::staged::Stage;
+use super::staged::{ON_SERIAL, Stage};
 use serde_json::json;
 use std::{fs, os::unix::fs::symlink};
 
@@ -56,4 +56,14 @@ fn pruning_removes_only_what_orbitest_wrote_and_nobody_has_touched() {
     let outcome = desk.run("prune all --keep 1").exits(2).says("removed 0 runs").says("not a result");
     let outcome = outcome.says("did not write its signed.pdf").says("points to it").says("did not name its folder");
     outcome.says("behind a symbolic link").says(&format!("{unfinished}: it is incomplete"));
+}
+
+#[test]
+fn the_shards_of_a_set_stay_or_go_together() {
+    let stage = Stage::new();
+    for which in [1, 2, 1, 2] {
+        stage.desk.run(&format!("run t.toml {ON_SERIAL} --shard {which}/2 --reports all")).exits(0);
+    }
+    stage.desk.run("prune all --keep 1").exits(0).says("removed 2 runs");
+    stage.desk.run("report all --gate").exits(0).says("1 of 1 run");
 }
