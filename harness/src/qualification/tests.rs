@@ -83,7 +83,7 @@ fn a_shard_that_is_unlike_the_others_or_not_sound_is_no_pass() {
 #[test]
 fn the_whole_claims_only_what_every_shard_had() {
     let mut better = shard(1);
-    better.module.fixtures.push("tap".into());
+    better.module.fixtures.push("fans".into());
     better.required.push("--require all".into());
     let record = combined([better, shard(2)]);
     assert_eq!(record.verdict(), Verdict::Pass);
