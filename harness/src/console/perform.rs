@@ -8,7 +8,7 @@ use crate::{
     rig::{Key, View},
     runner::{LiveCase, QUIET_TIME, Setback},
     source::Flaw,
-    suite::{Contact, Hold, Op},
+    suite::{Contact, FirstContact, Hold, Op},
     traffic::Decoder,
     units::{cells, ms, on_off},
 };
@@ -78,7 +78,7 @@ impl<'a, 'r, 's> Hands<'a, 'r, 's> {
             Action::Release(key) => Op::Release(*key),
             Action::PowerOn => Op::Switch(Contact::Power, true),
             Action::PowerOff => Op::Switch(Contact::Power, false),
-            Action::PowerCycle => Op::PowerCycle,
+            Action::PowerCycle => Op::PowerCycle(FirstContact::AtOnce),
             Action::Wait(time) => Op::Wait(*time),
             Action::Look => return Ok(()),
         })

@@ -106,7 +106,10 @@ impl Required {
         let applies_to =
             |module: &&Attendance| module.entries_of_every_shard().any(|it| self.covers(it) && module.applies(it));
         (is_about_cases && !modules.iter().any(applies_to)).then(|| {
-            format!("{}: none of its cases ran, since none is for such a module or link; require less", self.option())
+            format!(
+                "{}: none of its cases ran, since none is for this model, firmware or link; require less",
+                self.option()
+            )
         })
     }
 }

@@ -97,6 +97,17 @@ impl<'a> Session<'a> {
         self.make_contact_after_boot()
     }
 
+    /// Sends nothing once the power is back. No answer will show that the module has booted, so it gets the full time.
+    pub fn cycle_power_quietly(&mut self) -> Result<(), Stop> {
+        self.switch(Contact::Power, Position::Off)?;
+        self.switch(Contact::Power, Position::On)?;
+        let time_given = self.fixtures.power_times()?.boot;
+        let full_time = self.fixtures.full_power_times()?.boot;
+        let place = self.guard().now;
+        self.wire().rest(full_time.saturating_sub(time_given));
+        self.wire().tune(place)
+    }
+
     /// A module that misses a shortened boot time is given the full one before it counts as silent.
     pub fn make_contact_after_boot(&mut self) -> Result<(), Stop> {
         let outcome = self.channel.make_contact();

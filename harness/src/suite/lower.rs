@@ -1,8 +1,8 @@
 //! Works out a written step's expressions, giving an `Op`.
 
 use super::{
-    Ack, Assertion, Awaited, Contact, Expectation, Hold, Keep, Level, Op, Packets, Pattern, Scope, ScreenCheck, Skip,
-    Timing, Transaction,
+    Ack, Assertion, Awaited, Contact, Expectation, FirstContact, Hold, Keep, Level, Op, Packets, Pattern, Scope,
+    ScreenCheck, Skip, Timing, Transaction,
     step::{Step, Writing},
 };
 use crate::{
@@ -321,14 +321,14 @@ pub fn lower(step: &Step, scope: &Scope<'_>) -> Result<Option<Op>, Flaw> {
                 ScreenCheck::Glyph { id: read.within(glyph, 0..=7)? as usize, rows: read.maybe(rows, Reader::bytes)? };
             Op::CheckScreen(check, read.keep(capture, &None)?)
         }
-        Step::Cursor { cursor } => {
+        Step::Cursor { cursor, capture } => {
             let check = ScreenCheck::Cursor {
                 column: read.maybe(&cursor.column, Reader::int)?,
                 row: read.maybe(&cursor.row, Reader::int)?,
                 underline: read.maybe(&cursor.underline, Reader::boolean)?,
                 block: read.maybe(&cursor.block, Reader::boolean)?,
             };
-            Op::CheckScreen(check, Keep::default())
+            Op::CheckScreen(check, read.keep(capture, &None)?)
         }
         Step::Light { light, capture, golden } => {
             let check = ScreenCheck::Light {
@@ -350,10 +350,14 @@ pub fn lower(step: &Step, scope: &Scope<'_>) -> Result<Option<Op>, Flaw> {
             Op::Press(read.key(press)?, hold)
         }
         Step::Release { release } => Op::Release(read.key(release)?),
-        Step::Power { power } => match read.word(power)? {
-            Supply::On => Op::Switch(Contact::Power, true),
-            Supply::Off => Op::Switch(Contact::Power, false),
-            Supply::Cycle => Op::PowerCycle,
+        Step::Power { power, probe } => match (read.word(power)?, read.maybe(probe, Reader::boolean)?) {
+            (Supply::On, None) => Op::Switch(Contact::Power, true),
+            (Supply::Off, None) => Op::Switch(Contact::Power, false),
+            (Supply::Cycle, None | Some(true)) => Op::PowerCycle(FirstContact::AtOnce),
+            (Supply::Cycle, Some(false)) => Op::PowerCycle(FirstContact::WhenNeeded),
+            (Supply::On | Supply::Off, Some(_)) => {
+                return Err(Flaw::new("`probe` is only for a cycle", "write power = \"cycle\"").at(power.span()));
+            }
         },
         Step::Override { r#override } => switch(Contact::Jumper, r#override)?,
         Step::Sensors { sensors } => switch(Contact::Sensors, sensors)?,

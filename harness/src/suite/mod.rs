@@ -29,8 +29,8 @@ pub use check::{check_everywhere, check_somewhere};
 pub use file::schema;
 pub use load::{Suite, built_in_names, load};
 pub use op::{
-    Ack, Assertion, Awaited, Contact, Expectation, FixtureUse, Hold, Keep, Level, Op, Packets, ScreenCheck, Timing,
-    Transaction,
+    Ack, Assertion, Awaited, Contact, Expectation, FirstContact, FixtureUse, Hold, Keep, Level, Op, Packets,
+    ScreenCheck, Timing, Transaction,
 };
 pub use pattern::Pattern;
 pub use plan::{Dut, Outline, Plan, PlannedCase};

@@ -20,7 +20,7 @@ pub enum Op {
     Press(Key, Hold),
     Release(Key),
     Switch(Contact, bool),
-    PowerCycle,
+    PowerCycle(FirstContact),
     Transaction(Transaction),
     Measure(Procedure),
     Level {
@@ -84,6 +84,14 @@ pub enum Assertion {
     Fails(String),
     /// It depends on a reply.
     Pending,
+}
+
+/// When the runner asks a module that has been switched on whether it is there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FirstContact {
+    AtOnce,
+    /// Just before the next step that sends something, or works a switch.
+    WhenNeeded,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -227,7 +235,7 @@ impl Op {
             Self::CheckScreen(ScreenCheck::Cursor { .. }, _) => Fixture::ScreenCursor,
             Self::CheckScreen(ScreenCheck::Light { .. }, _) => Fixture::ScreenLight,
             Self::Press(..) | Self::Release(_) => Fixture::Keys,
-            Self::Switch(Contact::Power, _) | Self::PowerCycle => Fixture::Power,
+            Self::Switch(Contact::Power, _) | Self::PowerCycle(_) => Fixture::Power,
             Self::Switch(Contact::Jumper, _) => Fixture::Override,
             Self::Switch(Contact::Sensors, _) => Fixture::SensorSwitch,
             Self::Level { .. } => Fixture::Outputs,
@@ -243,7 +251,7 @@ impl Op {
             Self::CheckScreen(ScreenCheck::Light { .. }, _) => None,
             Self::CheckScreen(..) => Some(FixtureUse::Screen),
             Self::Press(key, _) => Some(FixtureUse::Key(*key)),
-            Self::Switch(Contact::Power, _) | Self::PowerCycle => Some(FixtureUse::Power),
+            Self::Switch(Contact::Power, _) | Self::PowerCycle(_) => Some(FixtureUse::Power),
             Self::Switch(Contact::Sensors, _) => Some(FixtureUse::SensorSwitch),
             Self::Level { output, .. } | Self::Pwm { output, .. } => Some(FixtureUse::Output(*output)),
             Self::Measure(procedure) if procedure.fixture() == Some(Fixture::Power) => Some(FixtureUse::Power),
@@ -292,7 +300,7 @@ impl Op {
                 | Self::Press(..)
                 | Self::Release(_)
                 | Self::Switch(..)
-                | Self::PowerCycle => false,
+                | Self::PowerCycle(_) => false,
             }
     }
 
@@ -309,7 +317,7 @@ impl Op {
             | Self::Press(..)
             | Self::Release(_)
             | Self::Switch(..)
-            | Self::PowerCycle
+            | Self::PowerCycle(_)
             | Self::Measure(_)
             | Self::Pwm { .. } => None,
         }

@@ -261,7 +261,7 @@ impl<'a> Rehearsal<'a> {
             | Op::Press(_, Hold { time: Some(time), .. })
             | Op::Level { window: time, .. }
             | Op::Pwm { window: time, .. } => self.time += *time,
-            Op::PowerCycle | Op::Switch(Contact::Power, true) => self.time += Power::OFF_TIME + Power::BOOT_TIME,
+            Op::PowerCycle(_) | Op::Switch(Contact::Power, true) => self.time += Power::OFF_TIME + Power::BOOT_TIME,
             Op::CheckScreen(..) => self.pass_bytes(CLOSING_BYTES, 0),
             Op::Expect(expectation) => match (&expectation.awaited, self.reply) {
                 (Awaited::Silence(time) | Awaited::Anything(time), _) => self.time += *time,
@@ -327,7 +327,7 @@ impl Actor for Rehearsal<'_> {
             }
             Op::Switch(Contact::Power, on) => self.guard.set_power(*on),
             Op::Switch(Contact::Jumper, on) => self.guard.set_jumper(*on),
-            Op::PowerCycle => {
+            Op::PowerCycle(_) => {
                 for is_on in [false, true] {
                     self.guard.set_power(is_on);
                 }

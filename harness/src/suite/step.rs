@@ -158,6 +158,8 @@ pub enum Step {
     Cursor {
         /// The properties to check.
         cursor: CursorFile,
+        /// Keeps [column, row, underline, block] under this name.
+        capture: Option<Given>,
     },
     /// Checks the backlight, brightness and contrast.
     Light {
@@ -190,6 +192,8 @@ pub enum Step {
     Power {
         /// "on", "off" or "cycle".
         power: Given,
+        /// With false, a cycle sends the module nothing until a step does, so that its first moments can be seen.
+        probe: Option<Given>,
     },
     /// Moves the manual-override jumper.
     Override {

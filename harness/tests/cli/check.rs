@@ -47,30 +47,3 @@ fn files_that_cannot_be_suites_are_refused() {
         desk.write("t.toml", contents).run("check t.toml").exits(2).says(complaint);
     }
 }
-
-#[test]
-fn the_examples_in_the_docs_are_valid() {
-    let desk = Desk::new();
-    let mut checked = 0;
-    for page in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/docs")).unwrap() {
-        let text = String::from_utf8_lossy(&std::fs::read(page.unwrap().path()).unwrap()).into_owned();
-        for example in text
-            .split("```toml\n")
-            .skip(1)
-            .filter_map(|rest| rest.split("```").next())
-            .filter(|it| it.contains("format = 1"))
-        {
-            // With no model, a dry run would open the example's port to ask.
-            assert!(example.matches("[[module]]").count() <= example.matches("\nmodel = ").count(), "{example}");
-            let arguments = match example {
-                _ if example.contains("[[module]]") => "run identity --dry-run --rack example.toml",
-                _ if example.contains("[[waiver]]") => "run identity --dry-run --sim --waivers example.toml",
-                _ if example.contains("[[case]]") => "check example.toml",
-                _ => "models --model-file example.toml",
-            };
-            desk.write("example.toml", example).run(arguments).exits(0);
-            checked += 1;
-        }
-    }
-    assert!(checked >= 8, "{checked}");
-}

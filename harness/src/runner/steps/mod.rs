@@ -22,7 +22,7 @@ use crate::{
     expr::Value,
     rig::Key,
     source::Flaw,
-    suite::{Actor, Assertion, Awaited, Contact, Expectation, Hold, Op, Scope, Steps, walk},
+    suite::{Actor, Assertion, Awaited, Contact, Expectation, FirstContact, Hold, Op, Scope, Steps, walk},
     units::{Time, ms},
 };
 use key_holds::{KeyHolds, Overrun};
@@ -45,8 +45,14 @@ pub struct Performed {
 
 /// Goes through the lists in order, and then checks that the module is still in frame.
 pub fn perform(session: &mut Session<'_>, log: &mut CaseLog, parts: &[&Steps], scope: &mut Scope<'_>) -> Performed {
-    let mut runner =
-        StepRunner { session, log, progress: Performed::default(), just_heard: None, holds: KeyHolds::default() };
+    let mut runner = StepRunner {
+        session,
+        log,
+        progress: Performed::default(),
+        just_heard: None,
+        holds: KeyHolds::default(),
+        contact_is_due: false,
+    };
     let stop = surviving_panics(|| runner.perform(parts, scope)).err();
     Performed { stop, ..runner.progress }
 }
@@ -58,6 +64,8 @@ struct StepRunner<'r, 's> {
     /// The reply that the previous step read, which a bare `golden` or `capture` then refers to.
     just_heard: Option<Heard>,
     holds: KeyHolds,
+    /// The module has been switched on, and nothing has been sent to it yet.
+    contact_is_due: bool,
 }
 
 impl StepRunner<'_, '_> {
@@ -68,6 +76,7 @@ impl StepRunner<'_, '_> {
             self.progress.parts_done += 1;
         }
         self.progress.step = None;
+        self.make_contact_if_due()?;
         let channel = self.session.channel();
         channel.complete_command()?;
         if channel.can_be_asked() { channel.check_frame() } else { Ok(()) }
@@ -137,6 +146,21 @@ impl StepRunner<'_, '_> {
         if contact == Contact::Power && to.is_on() { self.session.make_contact_after_boot() } else { Ok(()) }
     }
 
+    fn cycle_power(&mut self, first_contact: FirstContact) -> Result<(), Stop> {
+        self.session.channel().settle()?;
+        match first_contact {
+            FirstContact::AtOnce => self.session.cycle_power(),
+            FirstContact::WhenNeeded => {
+                self.contact_is_due = true;
+                self.session.cycle_power_quietly()
+            }
+        }
+    }
+
+    fn make_contact_if_due(&mut self) -> Result<(), Stop> {
+        if std::mem::take(&mut self.contact_is_due) { self.session.channel().make_contact() } else { Ok(()) }
+    }
+
     /// Counts the step if it could fail, and notes whether the time that it takes is the case's own choice.
     fn account_for(&mut self, op: &Op) {
         let has_documented_reply = self.session.channel().last_command().is_some_and(|it| it.reply.is_some());
@@ -160,6 +184,9 @@ impl Actor for StepRunner<'_, '_> {
         self.progress.step = Some(span);
         self.tick()?;
         self.account_for(op);
+        if matches!(op, Op::Send(..) | Op::Transaction(_) | Op::Measure(_) | Op::Switch(..) | Op::PowerCycle(_)) {
+            self.make_contact_if_due()?;
+        }
         let just_heard = self.just_heard.take();
         match op {
             // These give a value that `capture` can keep.
@@ -180,10 +207,7 @@ impl Actor for StepRunner<'_, '_> {
             Op::Press(key, hold) => self.press(*key, *hold)?,
             Op::Release(key) => self.release(*key)?,
             Op::Switch(contact, on) => self.switch(*contact, if *on { Position::On } else { Position::Off })?,
-            Op::PowerCycle => {
-                self.session.channel().settle()?;
-                self.session.cycle_power()?;
-            }
+            Op::PowerCycle(first_contact) => self.cycle_power(*first_contact)?,
             Op::Pwm { output, duty, frequency, window, source } => {
                 let limits = outputs::PwmLimits { duty, frequency, source };
                 outputs::check_pwm(self.session, self.log, *output, *window, &limits)?;

@@ -103,7 +103,9 @@ pub fn compare(
             same("block cursor", *block, cursor.block)?;
             same("cursor column", *column, cursor.column as i64)?;
             same("cursor row", *row, cursor.row as i64)?;
-            Ok((Value::Bool(true), String::new()))
+            let place = [cursor.column, cursor.row].map(|count| Value::Int(count as i64));
+            let shapes = [cursor.underline, cursor.block].map(Value::Bool);
+            Ok((Value::List([place, shapes].concat()), String::new()))
         }
         ScreenCheck::Light { on, brightness, contrast } => {
             let light = visible(view.light, "the light")?;
