@@ -163,7 +163,13 @@ pub fn main(args: Args) -> Result<Exit, Failure> {
         failure.report()
     });
     events.run_finished(exit.code());
-    Ok(exit)
+    match events.loss() {
+        Some(cause) if matches!(exit, Exit::Passed | Exit::Inconclusive) => {
+            let fix = "make room where standard output goes; the reports are not affected";
+            Err(RigError::new(format!("cannot write the run's events: {cause}"), fix).into())
+        }
+        _ => Ok(exit),
+    }
 }
 
 fn run(mut args: Args, events: Option<&EventStream>) -> Result<Exit, Failure> {

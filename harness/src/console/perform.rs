@@ -117,7 +117,15 @@ impl<'a, 'r, 's> Hands<'a, 'r, 's> {
         }
         self.show_traffic();
         outcome?;
-        Ok(Response { heard: self.heard, silence: self.live.is_powered().then_some(QUIET_TIME) })
+        let silence = self.live.is_powered().then(|| self.silence_so_far());
+        Ok(Response { heard: self.heard, silence })
+    }
+
+    /// In whole quiet times. It is more than one where a reply was due, and did not come.
+    fn silence_so_far(&mut self) -> Duration {
+        let now = self.live.now();
+        let silence = self.quiet_since.map_or(Duration::ZERO, |since| now.saturating_sub(since));
+        QUIET_TIME * (silence.div_duration_f64(QUIET_TIME) as u32).max(1)
     }
 
     fn send(&mut self, bytes: &[u8]) -> Result<(), Setback> {

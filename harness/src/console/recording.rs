@@ -116,6 +116,9 @@ impl Recording {
         let cells = view.cells.iter().map(|code| Some(*code).filter(|code| is_plain(*code) || !view.is_text_only));
         self.first_check.get_or_insert(self.lines.len());
         self.add_steps(&[screen_step(&Vec::from_iter(cells), dut.model.columns)], None);
+        for step in [cursor_step(view), light_step(view)].into_iter().flatten() {
+            self.add_steps(&[step], None);
+        }
         true
     }
 
@@ -174,6 +177,27 @@ impl Recording {
             )
         })
     }
+}
+
+/// The suite still runs on a rig that sees only the text.
+fn if_the_rig_has(fixture: &str, step: &str) -> String {
+    format!("if = \"{{'{fixture}' in fixtures}}\", then = [{{ {step} }}]")
+}
+
+fn cursor_step(view: &View) -> Option<String> {
+    let cursor = view.cursor?;
+    let mut facts = format!("underline = {}, block = {}", cursor.underline, cursor.block);
+    // A firmware may leave the display's own cursor anywhere while it is hidden.
+    if cursor.underline || cursor.block {
+        facts += &format!(", column = {}, row = {}", cursor.column, cursor.row);
+    }
+    Some(if_the_rig_has("screen-cursor", &format!("cursor = {{ {facts} }}")))
+}
+
+fn light_step(view: &View) -> Option<String> {
+    let light = view.light?;
+    let facts = format!("on = {}, brightness = {}, contrast = {}", light.on, light.brightness, light.contrast);
+    Some(if_the_rig_has("screen-light", &format!("light = {{ {facts} }}")))
 }
 
 fn silence_step(length: Duration) -> String {

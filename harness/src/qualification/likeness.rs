@@ -1,6 +1,7 @@
 //! What the shards of one run have in common. Their ports, fixtures and permissions may differ.
 
 use crate::record::{Record, ShardRecord};
+use std::path::Path;
 
 /// Enough of a hash for a person to tell it from another.
 const SHORT_HASH: usize = 12;
@@ -16,6 +17,11 @@ fn in_any_order(words: impl IntoIterator<Item = String>) -> String {
     let mut words = Vec::from_iter(words);
     words.sort();
     if words.is_empty() { "none".into() } else { words.join(", ") }
+}
+
+/// Each rig may have the project in another place.
+fn last_part_of(path: &str) -> String {
+    Path::new(path).file_name().map_or(path.into(), |name| name.to_string_lossy().into_owned())
 }
 
 impl Likeness {
@@ -36,6 +42,7 @@ impl Likeness {
             ("the hash of the suites' text", short(&crate::sha256(texts.as_bytes()))),
             ("the filter", in_any_order(record.filters.iter().cloned())),
             ("--strict", if record.strict { "on" } else { "off" }.into()),
+            ("the golden folder", in_any_order(record.golden_folder.as_deref().map(last_part_of))),
             ("--repeat", shard.repeat.to_string()),
             ("the hash of the split, which the suites' order and the model's profile decide,", short(&shard.split)),
         ])

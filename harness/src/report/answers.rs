@@ -93,11 +93,7 @@ fn what_failed(record: &Record, groups: &[Group<'_>]) -> Card {
     }
     for (number, group) in groups.iter().enumerate().take(MOST_LINES) {
         let example = group.example();
-        let mut text = match (&group.suspect, group.cases.len()) {
-            (Some(suspect), cases) => format!("{cases} cases that send {}", suspect.command),
-            (None, 1) => example.id.clone(),
-            (None, cases) => format!("{cases} cases like {}", example.id),
-        };
+        let mut text = group.title();
         if example.verdict != Verdict::Fail {
             text = format!("{}: {text}", example.verdict.name());
         } else if let Some(reason) = example.reason.as_ref().filter(|_| groups.len() == 1 && group.suspect.is_none()) {
@@ -135,8 +131,9 @@ fn what_changed(record: &Record, context: &Context) -> Card {
             }
             None => card.answer(&format!("No change seen since {}", previous.build), "pass"),
         }
-        if changed > 0 {
-            card.say(&by_goldens);
+        if let Some(case) = record.cases.iter().find(|case| case.has_golden(GoldenStatus::Changed)) {
+            let others = if changed > 1 { format!(", and {} more", changed - 1) } else { String::new() };
+            card.say(&format!("To review: {}{others}", case.id));
         }
         card.say(&format!("Both runs carried out {}.", count(previous.common, "case")));
     } else if compared > 0 {

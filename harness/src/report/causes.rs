@@ -30,6 +30,15 @@ impl<'a> Group<'a> {
     pub fn example(&self) -> &'a CaseRecord {
         self.cases[0].1
     }
+
+    /// `5 cases that send cursor-back (FE 4C)`
+    pub fn title(&self) -> String {
+        match (&self.suspect, self.cases.len()) {
+            (Some(suspect), cases) => format!("{cases} cases that send {}", suspect.command),
+            (None, 1) => self.example().id.clone(),
+            (None, cases) => format!("{cases} cases like {}", self.example().id),
+        }
+    }
 }
 
 /// The worst verdict comes first, and then the largest group.

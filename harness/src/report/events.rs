@@ -12,28 +12,40 @@ use std::{
     io::{self, Write},
     os::fd::AsFd,
     path::Path,
-    sync::{Mutex, PoisonError},
+    sync::{Mutex, OnceLock, PoisonError},
 };
 
 /// It rises when an event or a key is removed, or changes its meaning.
 const FORMAT: u32 = 1;
 
 /// The real standard output.
-pub struct EventStream(Mutex<File>);
+pub struct EventStream {
+    output: Mutex<File>,
+    /// Why an event could not be written, the first time that one could not.
+    loss: OnceLock<String>,
+}
 
 impl EventStream {
     /// From now on, all else that this process or its children print goes to standard error.
     pub fn take_standard_output() -> io::Result<Self> {
         let output = io::stdout().as_fd().try_clone_to_owned()?;
         rustix::stdio::dup2_stdout(io::stderr())?;
-        Ok(Self(Mutex::new(output.into())))
+        Ok(Self { output: Mutex::new(output.into()), loss: OnceLock::new() })
     }
 
     /// `fields` is an object. A reader that has gone must not end a run that has a module to put back.
     fn send(&self, event: &str, fields: &Value) {
         let fields = fields.to_string();
         let line = format!("{{\"format\":{FORMAT},\"event\":\"{event}\",{}\n", &fields[1..]);
-        let _ = self.0.lock().unwrap_or_else(PoisonError::into_inner).write_all(line.as_bytes());
+        let outcome = self.output.lock().unwrap_or_else(PoisonError::into_inner).write_all(line.as_bytes());
+        if let Some(error) = outcome.err().filter(|error| error.kind() != io::ErrorKind::BrokenPipe) {
+            self.loss.get_or_init(|| error.to_string());
+        }
+    }
+
+    /// Why events were lost, if any were. A reader that closes its pipe has lost nothing that it wanted.
+    pub fn loss(&self) -> Option<&str> {
+        self.loss.get().map(String::as_str)
     }
 
     pub fn run_started(&self, modules: usize, config: Option<&ConfigRecord>) {

@@ -126,7 +126,7 @@ impl Findings {
         } else if !record.complete {
             findings.add(Answer::NotProven, "The run did not finish.");
         }
-        for (heading, all) in [("A requirement was not met", &record.unmet), ("The rig failed", &record.errors)] {
+        for (heading, all) in [("A requirement was not met", &record.unmet), ("The run met an error", &record.errors)] {
             if let Some((first, others)) = all.split_first() {
                 let more = if others.is_empty() { String::new() } else { format!(" (and {} more)", others.len()) };
                 findings.add(Answer::NotProven, format!("{heading}{more}: {first}."));
@@ -135,9 +135,9 @@ impl Findings {
         if !record.ran_a_case() {
             findings.add(Answer::NotProven, "No case ran.");
         }
-        if let Some(previous) = previous {
-            let words = format!("moved since {}", previous.build);
-            findings.add_count(Answer::WithReservations, previous.to_review, "value", &words);
+        if let Some(previous) = previous.filter(|previous| previous.to_review > 0) {
+            let text = format!("Replies or times have moved since {}, and need a review.", previous.build);
+            findings.add(Answer::WithReservations, text);
         }
         if !record.warnings.is_empty() {
             findings

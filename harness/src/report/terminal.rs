@@ -1,6 +1,6 @@
 //! The view of a run in the terminal.
 
-use super::{reach, text};
+use super::{causes, reach, text};
 use crate::{
     print::{complain, printable, say},
     record::{CaseRecord, GoldenStatus, ModuleRecord, Record, Verdict},
@@ -18,6 +18,9 @@ use std::{
 };
 
 const LONGEST_WITHOUT_NEWS: Duration = Duration::from_secs(60);
+/// With more suites than this, a failure has scrolled away by the end of the run.
+const FEW_SUITES: usize = 3;
+const MOST_FAILURES_RECAPPED: usize = 5;
 
 pub fn coloured(verdict: Verdict, word: &str) -> String {
     match verdict {
@@ -253,6 +256,9 @@ impl<'a> View<'a> {
             .extend(record.module.image.as_ref().map(|image| format!("image    SHA-256 {}", printable(&image.sha256))));
         lines.push(format!("reports  {folder}"));
         lines.extend(labelled("reach", &reach::lines(record.coverage.as_ref())));
+        if record.suites.len() > FEW_SUITES && self.detail > Detail::Problems {
+            lines.extend(labelled("failed", &recap_of_failures(record)));
+        }
         lines.extend(findings(&record.warnings, &record.unmet));
         lines.extend(
             text::cut_short(record).map(|why| format!("{}  {}", coloured(Verdict::Error, "STOPPED"), printable(&why))),
@@ -268,6 +274,21 @@ impl<'a> View<'a> {
         ));
         self.print(&lines);
     }
+}
+
+/// A line for each likely cause, as the report groups them.
+fn recap_of_failures(record: &Record) -> Vec<String> {
+    if record.count(Verdict::Fail) == 0 {
+        return Vec::new();
+    }
+    let groups = causes::groups(record);
+    let failed = groups.iter().filter(|group| group.example().verdict == Verdict::Fail);
+    let mut lines = Vec::from_iter(failed.map(causes::Group::title));
+    if lines.len() > MOST_FAILURES_RECAPPED {
+        lines.truncate(MOST_FAILURES_RECAPPED);
+        lines.push("and more, which report.html lists".into());
+    }
+    lines
 }
 
 /// What follows a verdict that does not come from hardware.

@@ -120,7 +120,7 @@ pub fn caveats(record: &Record) -> Vec<String> {
     };
     let general = [
         origin.map(String::from),
-        (!record.complete)
+        (!record.complete && record.cut_short.is_none())
             .then(|| "The run did not finish. Later cases are untested, and memory writes may be uncounted.".into()),
         cut_short(record).map(|why| format!("It was cut short: {why}.")),
         (!record.filters.is_empty()).then(|| format!("Cases were left out by {}.", record.filters.join(" "))),
@@ -179,11 +179,16 @@ pub fn place(case: &CaseRecord) -> Option<String> {
 }
 
 pub fn memory(memory: &crate::record::MemoryRecord) -> String {
+    // The startup glyphs can be put back, and those of the other banks cannot.
+    let name = |setting: &String| {
+        let is_in_both = memory.left_at_default.contains(setting) && memory.not_restored.contains(setting);
+        if is_in_both { format!("some {setting}") } else { setting.clone() }
+    };
     let listed = |label: &str, settings: &BTreeSet<String>| {
         if settings.is_empty() {
             String::new()
         } else {
-            format!("; {label}: {}", Vec::from_iter(settings.iter().cloned()).join(", "))
+            format!("; {label}: {}", Vec::from_iter(settings.iter().map(name)).join(", "))
         }
     };
     let defaults = listed("left at factory default", &memory.left_at_default);

@@ -91,13 +91,11 @@ impl Symptoms {
             return Vec::new();
         }
         let Dut { model, found, .. } = session.dut();
+        let has_shown_text = checks.has_a_working_part(Fixture::Screen);
+        let screen_may_be_locked = self.screen.mostly_failed() && !has_shown_text || checks.is_dead(Fixture::Screen);
         let signs = [
             ("speed", session.channel().moves().were_all_ignored(), "kept its rate or address when told to change it"),
-            (
-                "display",
-                self.screen.mostly_failed() || checks.is_dead(Fixture::Screen),
-                "did not show what it was sent",
-            ),
+            ("display", screen_may_be_locked, "did not show what it was sent"),
             ("setting", self.every_setting_failed() || checks.is_dead(Fixture::Outputs), "did not take its settings"),
         ];
         let mut causes = Vec::new();

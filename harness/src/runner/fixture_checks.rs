@@ -168,7 +168,7 @@ impl FixtureChecks {
         self.shown.iter().filter(move |(part, _)| part.fixture() == fixture).map(|(_, shown)| shown)
     }
 
-    fn has_a_working_part(&self, fixture: Fixture) -> bool {
+    pub fn has_a_working_part(&self, fixture: Fixture) -> bool {
         self.parts(fixture).any(|shown| matches!(shown, Shown::Works))
     }
 

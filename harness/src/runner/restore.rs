@@ -46,7 +46,11 @@ fn rewrite_customer_data(session: &mut Session<'_>, original: &Hex) -> Result<()
     send_keeping_contact(session, &[write])?;
     match stored_data::read(session, Some(original))?.steady() {
         Some(read) if read == original => Ok(()),
-        read => Err(Stop::wrong("customer data", original, read.map_or("no steady reply".into(), Hex::to_string))),
+        Some(read) => {
+            let same_bytes = read.0.iter().zip(&original.0).take_while(|(seen, wanted)| seen == wanted).count();
+            Err(Stop::wrong(&format!("customer data differs from byte {} on", same_bytes + 1), original, read))
+        }
+        None => Err(Stop::wrong("customer data", original, "no steady reply")),
     }
 }
 

@@ -239,7 +239,7 @@ impl<'a> PlanRun<'a> {
     fn why_cut_short(&self) -> Option<CutShort> {
         let by_signal = self.options.interrupt.exit_code().map(|_| cut_short_by(&Cause::Signal));
         let by_error =
-            self.fatal.as_ref().map(|_| CutShort { by: Cutter::Error, reason: "the run ended early".into() });
+            self.fatal.as_ref().map(|_| CutShort { by: Cutter::Error, reason: "an error stopped the run".into() });
         self.cut_short.clone().or(by_error).or(by_signal)
     }
 
@@ -309,7 +309,7 @@ impl<'a> PlanRun<'a> {
             return Some(not_reached(case, cut.by, &cut.reason));
         }
         if self.fatal.is_some() {
-            return Some(not_reached(case, Cutter::Error, "the run ended early"));
+            return Some(not_reached(case, Cutter::Error, "an error stopped the run"));
         }
         if let Some(why) = self.session.channel().ledger().refuses(case) {
             return Some(skipped(case, SAFE_WRITES, &why));

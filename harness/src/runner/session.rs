@@ -16,7 +16,7 @@ use crate::{
     measure::{Bracket, pwm::Trace},
     rig::Key,
     suite::{Contact, Dut},
-    units::on_off,
+    units::{LinkKind, on_off},
 };
 use std::time::Duration;
 
@@ -105,7 +105,12 @@ impl<'a> Session<'a> {
         let full_time = self.fixtures.full_power_times()?.boot;
         let place = self.guard().now;
         self.wire().rest(full_time.saturating_sub(time_given));
-        self.wire().tune(place)
+        self.wire().tune(place)?;
+        if self.wire().kind() == LinkKind::Serial {
+            // If it is elsewhere, the case's own steps or its closing queries show that.
+            self.channel.framing().confirm_rate();
+        }
+        Ok(())
     }
 
     /// A module that misses a shortened boot time is given the full one before it counts as silent.

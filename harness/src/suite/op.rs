@@ -90,7 +90,7 @@ pub enum Assertion {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FirstContact {
     AtOnce,
-    /// Just before the next step that sends something, or works a switch.
+    /// On serial, never. On I²C, before the next step that sends something or works a switch, to route its replies.
     WhenNeeded,
 }
 

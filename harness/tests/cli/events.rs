@@ -63,3 +63,12 @@ fn an_event_comes_when_it_happens_and_a_pseudo_terminal_is_not_hardware() {
     assert!(lines.last().unwrap().contains("\"exit\":143"));
     assert_eq!(run.wait().unwrap().code(), Some(143));
 }
+
+#[test]
+fn events_that_cannot_be_written_are_no_pass() {
+    let desk = Desk::new();
+    let mut command = desk.cases(&[PASSES]).command("run t.toml --sim LK204-25 --wiring serial --message-format json");
+    let output = command.stdout(std::fs::File::options().write(true).open("/dev/full").unwrap()).output().unwrap();
+    assert_eq!(output.status.code(), Some(3));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("cannot write the run's events"));
+}

@@ -71,3 +71,11 @@ fn each_shard_answers_for_its_own_part_of_a_baseline() {
     let shard = desk.files("shards", "result.json").remove(0);
     desk.run(&format!("{ONE_MODULE} --baseline {}", shard.display())).exits(2).says("orbitest combine");
 }
+
+#[test]
+fn shards_that_were_held_to_different_goldens_do_not_combine() {
+    let desk = Desk::new();
+    desk.cases(&[PASSES, PASSES]).run(&format!("{ONE_MODULE} --shard 1/2 --golden kept --reports parts")).exits(0);
+    desk.run(&format!("{ONE_MODULE} --shard 2/2 --reports parts")).exits(0);
+    desk.run("combine parts").exits(3).says("the golden folder");
+}

@@ -23,7 +23,7 @@ use crate::{
     rig::Key,
     source::Flaw,
     suite::{Actor, Assertion, Awaited, Contact, Expectation, FirstContact, Hold, Op, Scope, Steps, walk},
-    units::{Time, ms},
+    units::{LinkKind, Time, ms},
 };
 use key_holds::{KeyHolds, Overrun};
 use std::{ops::Range, time::Duration};
@@ -64,7 +64,7 @@ struct StepRunner<'r, 's> {
     /// The reply that the previous step read, which a bare `golden` or `capture` then refers to.
     just_heard: Option<Heard>,
     holds: KeyHolds,
-    /// The module has been switched on, and nothing has been sent to it yet.
+    /// A module on I²C has been switched on, and its replies have not been routed to the bus yet.
     contact_is_due: bool,
 }
 
@@ -151,7 +151,7 @@ impl StepRunner<'_, '_> {
         match first_contact {
             FirstContact::AtOnce => self.session.cycle_power(),
             FirstContact::WhenNeeded => {
-                self.contact_is_due = true;
+                self.contact_is_due = self.session.wire().kind() == LinkKind::I2c;
                 self.session.cycle_power_quietly()
             }
         }

@@ -77,11 +77,8 @@ pub fn compare(
             for (extent, right) in extents.iter().filter(|(extent, right)| !right.contains(&lit.measure(*extent))) {
                 let name = serde_json::to_value(extent).unwrap_or_default();
                 let wanted = Vec::from_iter(right.iter().map(i64::to_string)).join(" or ");
-                same(
-                    &format!("{} of the lit pixels", name.as_str().unwrap_or_default()),
-                    Some(wanted),
-                    lit.measure(*extent).to_string(),
-                )?;
+                let what = format!("{} of the lit pixels", name.as_str().unwrap_or_default());
+                same(&what, Some(wanted), format!("{}; {}", lit.measure(*extent), lit.whereabouts()))?;
             }
             let wanted = picture.clone().or_else(|| solid.then(|| drawn.replace('.', "#")));
             match wanted.filter(|wanted| *wanted != drawn) {
@@ -140,6 +137,15 @@ impl Lit {
     fn bounds(&self) -> Option<[usize; 4]> {
         let ys = || self.0.iter().map(|(_, y)| *y);
         Some([self.0.first()?.0, self.0.last()?.0, ys().min()?, ys().max()?])
+    }
+
+    fn whereabouts(&self) -> String {
+        if self.0.is_empty() {
+            return "no pixel is lit".into();
+        }
+        let [left, right, top, bottom] =
+            [Extent::FirstColumn, Extent::LastColumn, Extent::FirstRow, Extent::LastRow].map(|it| self.measure(it));
+        format!("they are in columns {left} to {right} of rows {top} to {bottom}")
     }
 
     /// Every measure of no pixels is 0.

@@ -92,3 +92,22 @@ fn no_file_and_no_session_is_lost() {
     desk.write("gone", "");
     Outcome::when_done(child).exits(3).says("printed instead").says("{ send = \"FE 36\" }");
 }
+
+#[test]
+fn a_saved_look_expects_the_cursor_and_the_light_too() {
+    let desk = Desk::new();
+    let lines = "set-cursor 5 2\nblock-cursor-on\ndisplay-off\nset-contrast 10\nscreen\n";
+    console(&desk, "--sim LK204-25 --save s.toml", lines).exits(0);
+    desk.run("run s.toml --sim LK204-25 --wiring serial").exits(0);
+    for opcode in ["47", "53", "46", "50"] {
+        desk.run(&format!("run s.toml --sim LK204-25 --wiring serial --fault ignored:{opcode}")).exits(1);
+    }
+}
+
+#[test]
+fn the_wait_for_a_reply_that_did_not_come_is_saved_whole() {
+    let desk = Desk::new();
+    let late = "--sim LK204-25 --wiring serial --fault late-reply:26";
+    console(&desk, &format!("{late} --save s.toml"), "FE 26\ngo-home\n").exits(0);
+    desk.run(&format!("run s.toml {late}")).exits(0);
+}
