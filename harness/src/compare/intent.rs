@@ -47,7 +47,7 @@ impl<'a> Intent<'a> {
         let is_ruled_out = |it: &CaseRecord| !it.missing.is_empty() && it.missing.iter().all(|it| does_not_apply(it));
         let revision = match other {
             _ if case.verdict != Verdict::Pass => None,
-            Some(other) if !is_ruled_out(other) => None,
+            Some(other) if !is_ruled_out(other) || other.leaves_a_gap => None,
             Some(other) if side != self.later => other.revision,
             None if side != self.later || !self.has_same_selection => None,
             _ => case.revision,

@@ -98,6 +98,12 @@ pub struct Claim {
     pub untestable: Option<String>,
 }
 
+impl Claim {
+    pub fn command(&self) -> Option<&str> {
+        self.command.as_deref()
+    }
+}
+
 impl Model {
     pub fn links(&self) -> &'static [LinkKind] {
         if self.i2c.is_some() { &[LinkKind::Serial, LinkKind::I2c] } else { &[LinkKind::Serial] }
@@ -152,6 +158,12 @@ impl Model {
     /// Whether all that this command writes as customer data can be read first, and so be put back.
     pub fn reads_back_all_of(&self, write: &Command) -> bool {
         self.with_role(Role::ReadData).is_some_and(|read| read.reply == Some(Reply::Bytes(write.args_length(&[]))))
+    }
+
+    /// Whether this profile gives a reply to a command that has none in its manual.
+    pub fn adds_a_reply_to(&self, command: &Command) -> bool {
+        let in_the_manual = self.based_on.as_ref().and_then(|base| base.commands.get(&command.name));
+        command.reply.is_some() && in_the_manual.is_some_and(|it| it.reply.is_none())
     }
 
     pub fn reply_fits_i2c(&self, command: &Command) -> bool {

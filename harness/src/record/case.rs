@@ -60,6 +60,9 @@ pub struct CaseRecord {
     /// The firmware revision from which on the profile has it run, or has it skipped.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub revision: Option<Firmware>,
+    /// That revision has it skipped, though it checks something else, which no other case of its suite has checked.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub leaves_a_gap: bool,
     /// For a waived case: the waiver's reason and place.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub waiver: Option<String>,

@@ -8,10 +8,10 @@ use crate::{
     record::{Record, Verdict},
     requirements::Attendance,
     source::names,
-    suite::{Dut, case_ids::CaseIds, filter::Filtered},
+    suite::{Dut, PlannedCase, case_ids::CaseIds, filter::Filtered},
     units::count,
 };
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 /// Adds those to the record, and gives what the module has to say about the options of the whole run.
 pub fn review(
@@ -30,7 +30,9 @@ pub fn review(
     record.unneeded_waivers = waivers.unneeded(record);
 
     let revisions = HashMap::<_, _>::from_iter(cases.plan.cases.iter().filter_map(|it| Some((&it.id, it.revision?))));
+    let gaps = gaps_left_by_revisions(&cases.plan.cases, record);
     for case in &mut record.cases {
+        case.leaves_a_gap = gaps.contains(&case.id);
         case.revision = revisions.get(&case.id).copied();
     }
 
@@ -44,6 +46,17 @@ pub fn review(
     warnings.extend(taken_away_by_revisions(record));
     record.warnings.append(&mut warnings);
     Share::new(attendance, selection.filter.unmatched(cases))
+}
+
+/// The cases that a revision rules out though they check something else, unless others of their suite have passed on it.
+fn gaps_left_by_revisions<'a>(planned: &'a [PlannedCase], record: &Record) -> HashSet<&'a String> {
+    let passed = record.cases.iter().filter(|case| case.verdict == Verdict::Pass);
+    let passed = HashSet::<_>::from_iter(passed.map(|case| &case.id));
+    let is_made_up_for = |lost: &PlannedCase| {
+        let others = || planned.iter().filter(|it| it.suite.name() == lost.suite.name() && passed.contains(&it.id));
+        !lost.checks.is_empty() && lost.checks.iter().all(|check| others().any(|it| it.checks.contains(check)))
+    };
+    planned.iter().filter(|case| case.is_collateral && !is_made_up_for(case)).map(|case| &case.id).collect()
 }
 
 /// A warning for each revision that removes a command, or rules out cases that ran before it.

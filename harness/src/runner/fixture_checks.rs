@@ -22,7 +22,9 @@ const MOST_DEAD_PARTS: usize = 4;
 
 static TRIALS: LazyLock<Arc<Suite>> = LazyLock::new(|| {
     let suite = Suite::parse(Source::new("fixture_checks.toml", include_str!("fixture_checks.toml")));
-    Arc::new(suite.unwrap_or_else(|problem| panic!("the fixture checks are invalid: {problem}")))
+    let mut suite = suite.unwrap_or_else(|problem| panic!("the fixture checks are invalid: {problem}"));
+    suite.is_written_from_the_manuals = true;
+    Arc::new(suite)
 });
 
 #[derive(Clone, Debug)]

@@ -9,6 +9,7 @@ mod case_log;
 mod causes;
 mod channel;
 mod connection;
+mod declared_replies;
 mod expect;
 mod fixture_checks;
 mod fixture_control;

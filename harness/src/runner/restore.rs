@@ -2,6 +2,7 @@
 
 use super::{
     channel::PATIENT_ATTEMPTS,
+    declared_replies::send_discarding_replies,
     framing::{Care, Frame},
     session::Session,
     stop::{Stop, despite_the_module},
@@ -69,7 +70,7 @@ fn send_keeping_contact(session: &mut Session<'_>, commands: &[Vec<u8>]) -> Resu
         }
         // The table's code may not give the table's rate, and a PK202-25 has one of two crystals.
         for bytes in &ways {
-            despite_the_module(session.channel().send(bytes))?;
+            despite_the_module(send_discarding_replies(session.channel(), bytes))?;
             keep_contact(session)?;
             if session.wire().place().is_near(home) {
                 break;

@@ -3,6 +3,7 @@
 use super::{
     case::return_to_rest,
     connection::Connection,
+    declared_replies::send_discarding_replies,
     fixture_control::Position,
     identify::Identity,
     restore::restore,
@@ -62,7 +63,7 @@ pub fn listen_for_stuck_key(session: &mut Session<'_>) -> Result<Option<RigError
         && let Some(repeat) = model.commands.get("set-auto-repeat")
         && model.commands.contains_key("auto-repeat-off")
     {
-        session.channel().send(&[transmit.with(&[]), repeat.with(&[RESEND_MODE])].concat())?;
+        send_discarding_replies(session.channel(), &[transmit.with(&[]), repeat.with(&[RESEND_MODE])].concat())?;
         code = repeated_code(session.wire())?;
         restore(session)?;
         session.end_case();

@@ -51,6 +51,8 @@ pub struct Suite {
     pub(super) libraries: Vec<Arc<Library>>,
     pub source: Arc<Source>,
     pub is_built_in: bool,
+    /// Its steps know nothing of a reply that a profile gives to a command, so the runner reads that for them.
+    pub is_written_from_the_manuals: bool,
 }
 
 pub(super) struct Routine<'a> {
@@ -69,13 +71,17 @@ impl Suite {
             Flaw::new("the suite has no case", "add a [[case]] with a name and steps").at(name.span())
         } else {
             let libraries = Library::included_by(&file, &source)?;
-            return Ok(Self { file, libraries, source, is_built_in: false });
+            return Ok(Self { file, libraries, source, is_built_in: false, is_written_from_the_manuals: false });
         };
         Err(flaw.within(&source))
     }
 
     fn built_in((name, text): &(&str, &str)) -> Result<Self, Problem> {
-        Ok(Self { is_built_in: true, ..Self::parse(Source::new(format!("suites/{name}.toml"), *text))? })
+        Ok(Self {
+            is_built_in: true,
+            is_written_from_the_manuals: true,
+            ..Self::parse(Source::new(format!("suites/{name}.toml"), *text))?
+        })
     }
 
     pub fn name(&self) -> &str {

@@ -23,6 +23,7 @@ mod scope;
 pub mod shards;
 mod spelling;
 mod step;
+mod subject;
 mod walk;
 
 pub use check::{check_everywhere, check_somewhere};

@@ -227,6 +227,11 @@ pub enum ScreenCheck {
 }
 
 impl Op {
+    /// Whether it reads the last command's reply, whatever the profile makes that.
+    pub fn takes_any_reply(&self) -> bool {
+        matches!(self, Self::Expect(Expectation { awaited: Awaited::Documented | Awaited::Anything(_), .. }))
+    }
+
     pub fn fixture(&self) -> Option<Fixture> {
         Some(match self {
             Self::Send(..) | Self::Expect(_) | Self::Assert(_) | Self::Wait(_) | Self::Skip(_) => return None,

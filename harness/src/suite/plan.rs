@@ -106,6 +106,8 @@ pub struct PlannedCase {
     pub cost: Cost,
     /// The firmware revision from which on the profile has it run, or has it skipped.
     pub revision: Option<Firmware>,
+    /// That revision rules it out only for a command that it uses on the way to checking something else.
+    pub is_collateral: bool,
     /// What is wrong with a step, on this model.
     pub(super) flaw: Option<Flaw>,
 }
@@ -140,6 +142,11 @@ impl PlannedCase {
 
     pub fn teardown(&self) -> [&Steps; 2] {
         [&self.file().teardown, &self.suite.file.teardown]
+    }
+
+    /// Whether its own `requires`, or its suite's, says that it is for other firmware.
+    pub(super) fn is_for_other_firmware(&self, dut: &Dut) -> bool {
+        [&self.suite.file.requires, &self.file().requires].iter().any(|it| it.rules_out(dut.firmware))
     }
 
     pub fn skip_reason(&self) -> Option<String> {
@@ -181,13 +188,16 @@ impl PlannedCase {
         walk(suite_setup, &mut scope, &mut rehearsal)?;
         walk(setup, &mut scope, &mut rehearsal)?;
         rehearsal.observations = 0;
+        let mut sent = std::mem::take(&mut rehearsal.sent);
         walk(steps, &mut scope, &mut rehearsal)?;
         let observed = rehearsal.observations > 0;
         let mut dangling = rehearsal.ends_dangerously();
         // No verdict rests on the tear-down.
         let mut relies_on = std::mem::take(&mut rehearsal.relies_on);
         relies_on.extend(self.suite.file.requires.relies_on().chain(self.file().requires.relies_on()));
-        let sent = std::mem::take(&mut rehearsal.sent);
+        let sent_by_its_steps = std::mem::take(&mut rehearsal.sent);
+        sent.extend(sent_by_its_steps.iter().cloned());
+        rehearsal.begin_tear_down();
         for steps in self.teardown() {
             walk(steps, &mut scope, &mut rehearsal)?;
         }
@@ -203,7 +213,7 @@ impl PlannedCase {
             return Err(Flaw::new("this case ends in the middle of a command", fix));
         }
         self.skips.extend(skips);
-        self.cost = Cost { relies_on, ..cost };
+        self.cost = Cost { relies_on, sent_by_its_steps, ..cost };
         self.revision = self.cost.first_firmware.filter(|_| self.skips.is_empty());
         if self.skips.is_empty() {
             self.checks.retain(|check| could_fail_on(check, &sent, dut));
@@ -313,6 +323,7 @@ pub(super) fn expand(suite: &Arc<Suite>, index: usize, dut: &Dut) -> Vec<Planned
         skips: skips.clone(),
         cost: Cost::default(),
         revision: None,
+        is_collateral: false,
         flaw: None,
     };
     let rows = if skips.iter().any(Skip::is_inherent) { Ok(Some(Vec::new())) } else { rows(file, dut, suite) };

@@ -1,6 +1,6 @@
 //! What a case takes for granted about the commands that it sends. A changed profile can make it untrue.
 
-use super::{Awaited, Op};
+use super::Op;
 use crate::model::{Command, Model};
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -11,6 +11,10 @@ pub struct Presumptions {
     is_spelled_out: bool,
     /// The command whose reply the next step may read.
     last: Option<Arc<Command>>,
+    /// An earlier command's reply has not been read yet.
+    has_unread_reply: bool,
+    /// A key has moved, so a code may come at any time.
+    keys_were_used: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -24,12 +28,31 @@ struct Uses {
 impl Presumptions {
     pub fn begin(&mut self, op: &Op) {
         self.is_spelled_out = !matches!(op, Op::Send(_, Some(_)));
-        if let Op::Expect(expectation) = op
-            && matches!(expectation.awaited, Awaited::Documented | Awaited::Anything(_))
-            && let Some(uses) = self.last.take().and_then(|command| self.uses.get_mut(&command.name))
-        {
+        match op {
+            Op::Expect(_) if op.takes_any_reply() => self.note_reply_taken(),
+            Op::Expect(_) => self.has_unread_reply = false,
+            Op::Press(..) | Op::Release(_) => self.keys_were_used = true,
+            _ => {}
+        }
+    }
+
+    /// The last command's reply is read, whatever the profile makes it.
+    pub fn note_reply_taken(&mut self) {
+        self.has_unread_reply = false;
+        if let Some(uses) = self.last.take().and_then(|command| self.uses.get_mut(&command.name)) {
             uses.presumed_replies = uses.presumed_replies.saturating_sub(1);
         }
+    }
+
+    /// No reply and no key code is on its way.
+    pub fn is_quiet(&self) -> bool {
+        !self.has_unread_reply && !self.keys_were_used
+    }
+
+    /// The closing queries have been answered, so nothing is left over from the steps before them.
+    pub fn note_frame_closed(&mut self) {
+        self.has_unread_reply = false;
+        self.keys_were_used = false;
     }
 
     /// For the step that begins the command. A later one may finish it with any bytes.
@@ -38,6 +61,7 @@ impl Presumptions {
         uses.is_spelled_out |= self.is_spelled_out;
         uses.has_undocumented_values |= self.is_spelled_out && !command.allows(args);
         uses.presumed_replies += 1;
+        self.has_unread_reply |= command.reply.is_some();
         self.last = Some(command.clone());
     }
 

@@ -3,6 +3,7 @@
 use super::{
     Dut, PlannedCase, Skip, Suite,
     plan::{DOES_NOT_APPLY, expand},
+    subject::is_about_a_change,
 };
 use crate::{
     model::{Command, Model},
@@ -50,7 +51,7 @@ impl<'a> Profiles<'a> {
         let model = &self.dut.model;
         let mut rows = rows_for(self.dut);
         for (revision, dut) in &self.earlier {
-            account_for_a_revision(&mut rows, rows_for(dut), *revision, model);
+            account_for_a_revision(&mut rows, rows_for(dut), *revision, [dut, self.dut]);
         }
         for (revision, dut) in &self.later {
             if rows.iter().any(is_unexplained) {
@@ -75,9 +76,14 @@ fn runs(case: &PlannedCase) -> bool {
     case.skips.is_empty()
 }
 
+/// The cause is in the profile, and not in the rig or the permissions. The guard too goes by the profile.
+fn is_ruled_out(case: &PlannedCase) -> bool {
+    case.skips.iter().any(|skip| skip.is_inherent() || matches!(skip, Skip::Unsafe(_)))
+}
+
 /// The model rules it out, and no revision is known to be the cause.
 fn is_unexplained(case: &PlannedCase) -> bool {
-    case.revision.is_none() && case.skips.iter().any(Skip::is_inherent)
+    case.revision.is_none() && is_ruled_out(case)
 }
 
 /// Its reason says more than that no row of its table was left.
@@ -147,16 +153,26 @@ fn for_each_lost(
 }
 
 /// Marks the rows that this revision brings in, and those that it rules out. `before` are the rows just before it.
-fn account_for_a_revision(cases: &mut Vec<PlannedCase>, before: Vec<PlannedCase>, revision: Firmware, model: &Model) {
+fn account_for_a_revision(
+    cases: &mut Vec<PlannedCase>,
+    before: Vec<PlannedCase>,
+    revision: Firmware,
+    [earlier, dut]: [&Dut; 2],
+) {
     for case in cases.iter_mut().filter(|case| runs(case)) {
         let was = before.iter().find(|old| old.id == case.id);
-        if was.is_none_or(|old| old.skips.iter().any(Skip::is_inherent)) {
+        if was.is_none_or(is_ruled_out) {
             case.revision = case.revision.max(Some(revision));
         }
     }
     for_each_lost(cases, before, |lost, was, cause| {
         let why = cause.filter(|cause| is_telling(cause)).and_then(PlannedCase::skip_reason);
-        let why = why.or_else(|| lacked_command(was, model)).map(|why| format!(": {why}")).unwrap_or_default();
+        let why = why.or_else(|| lacked_command(was, &dut.model));
+        // With no reason to give, it is the case's own table or `where` that has left it out.
+        let steps_aside = why.is_none() || was.is_for_other_firmware(dut);
+        lost.is_collateral = !steps_aside && !is_about_a_change(was, earlier, dut);
+        lost.checks.clone_from(&was.checks);
+        let why = why.map(|why| format!(": {why}")).unwrap_or_default();
         lost.skips = vec![Skip::Firmware(format!("only for firmware before {revision}{why}"))];
         lost.revision = Some(revision);
     });

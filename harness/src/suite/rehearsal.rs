@@ -50,6 +50,8 @@ pub struct Cost {
     /// The latest `firmware` of the commands that it sends.
     pub first_firmware: Option<Firmware>,
     pub(super) presumptions: Presumptions,
+    /// The commands that it sends outside its set-up and tear-down.
+    pub(super) sent_by_its_steps: BTreeSet<String>,
 }
 
 pub struct Rehearsal<'a> {
@@ -139,8 +141,24 @@ impl<'a> Rehearsal<'a> {
             relies_on,
             first_firmware,
             presumptions,
+            sent_by_its_steps: BTreeSet::new(),
         };
         (skips, cost)
+    }
+
+    pub fn begin_tear_down(&mut self) {
+        self.presumptions.note_frame_closed();
+    }
+
+    /// Whether a command sent now is answered, with nothing else before its reply.
+    fn line_is_clear(&self) -> bool {
+        self.presumptions.is_quiet() && self.guard.expects_answers() && self.guard.noise().is_empty()
+    }
+
+    /// Whether the runner can read, with no step for it, a reply that the profile adds to the command just sent.
+    fn has_readable_added_reply(&self, command: &Command) -> bool {
+        // A command with a role may change where its own reply goes.
+        self.dut.model.adds_a_reply_to(command) && command.role.is_none() && self.guard.expects_answers()
     }
 
     /// Whether a command is left half sent, in a way that the runner cannot finish safely.
@@ -299,7 +317,11 @@ impl Actor for Rehearsal<'_> {
                 {
                     self.skips.push(skip);
                 }
+                let line_was_clear = self.line_is_clear();
                 let outcome = self.send(bytes);
+                if line_was_clear && named.as_ref().is_some_and(|command| self.has_readable_added_reply(command)) {
+                    self.presumptions.note_reply_taken();
+                }
                 self.cuts_a_command_short |= named.is_some() && !self.guard.is_idle();
                 self.note_denial(outcome).map_err(|flaw| flaw.at(span))?;
             }

@@ -6,7 +6,7 @@ use crate::{
     model::Catalog,
     rig::Fixture,
     source::{At, Flaw},
-    units::{FirmwareRange, LinkKind},
+    units::{Firmware, FirmwareRange, LinkKind},
 };
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -147,6 +147,10 @@ impl Requires {
     /// The fixtures that no step works, but on whose presence a case's expectations rest.
     pub fn relies_on(&self) -> impl Iterator<Item = FixtureUse> {
         [FixtureUse::Sensors, FixtureUse::Fans].into_iter().filter(|it| self.fixtures.contains(&it.fixture()))
+    }
+
+    pub(super) fn rules_out(&self, firmware: Firmware) -> bool {
+        self.firmware.as_ref().is_some_and(|range| !range.contains(firmware))
     }
 
     pub fn unmet(&self, dut: &Dut) -> Vec<Skip> {

@@ -157,3 +157,58 @@ fn a_command_with_swapped_arguments_or_a_new_reply_raises_no_false_alarm() {
     desk.write("next.toml", format!("{NEXT}{swapped}\ngo-home = {{ reply = {{ bytes = 1 }} }}"));
     desk.run("explore --sim LK204-25 --wiring serial --model-file next.toml --for 10s --seed 1").exits(0);
 }
+
+/// `next.toml` has this one change in 5.8.
+fn desk_with(change: &str) -> Desk {
+    let desk = Desk::new();
+    let head = NEXT.split("[[revision]]").next().unwrap();
+    desk.write("next.toml", format!("{head}[[revision]]\nfirmware = \"5.8\"\n{change}"));
+    desk
+}
+
+/// Runs on both revisions, and gives the command that compares them.
+fn run_both(desk: &Desk, selection: &str) -> String {
+    desk.run(&format!("{RUN} {selection} --firmware 5.7 --reports old")).exits(0);
+    desk.run(&format!("{RUN} {selection} --reports new")).exits(0);
+    format!("compare {} {}", result_file(desk, "old"), result_file(desk, "new"))
+}
+
+#[test]
+fn a_reply_added_to_a_command_of_the_tear_down_hides_no_other_fault() {
+    let desk = desk_with("commands.clear-screen.reply.bytes = 1");
+    let selection = "framing --filter *set-cursor*";
+    desk.run(&run_both(&desk, selection)).exits(0).says("both ran 4 cases");
+    for fault in ["--fault extra-byte:47", "--unchanged"] {
+        desk.run(&format!("{RUN} {selection} {fault}")).exits(1);
+    }
+}
+
+#[test]
+fn a_lost_case_that_checks_something_else_is_not_intended() {
+    let suite = |checks: &str| {
+        let steps = r#"[{ command = "cursor-back" }, { send = "FE 37" }, { expect = "09" }]"#;
+        let head =
+            "format = 1\nname = \"t\"\n[[case]]\nname = \"a\"\nsteps = [{ send = \"FE 37\" }, { expect = \"09\" }]";
+        format!(
+            "{head}\n[[case]]\nname = \"b\"\nchecks = [{checks}]\nsetup = [{{ command = \"go-home\" }}]\nsteps = {steps}"
+        )
+    };
+    for (checks, exit_code) in [("\"cursor-back\"", 1), ("", 1), ("\"go-home\"", 0)] {
+        let desk = desk_with(r#"without = ["go-home"]"#);
+        desk.write("t.toml", suite(checks));
+        desk.run(&run_both(&desk, "t.toml")).exits(exit_code).says("t/b");
+    }
+}
+
+#[test]
+fn the_reply_to_an_undo_is_no_stray() {
+    let desk = desk_with("commands.set-contrast.reply.bytes = 1");
+    desk.run(&format!("{RUN} screen framing --filter *contrast*")).exits(0);
+}
+
+#[test]
+fn a_case_that_the_guard_refuses_from_a_revision_on_is_lost_as_intended() {
+    let desk = desk_with("commands.read-customer-data.reply.bytes = 20");
+    let compare = run_both(&desk, "framing --filter *customer-data*");
+    desk.run(&compare).exits(0).says("write-customer-data takes no fewer: only in A, by 5.8");
+}

@@ -12,6 +12,7 @@ pub use screen::look;
 
 use super::{
     case_log::CaseLog,
+    declared_replies::read_reply,
     expect::{Heard, expect},
     fixture_control::Position,
     procedures,
@@ -20,6 +21,7 @@ use super::{
 };
 use crate::{
     expr::Value,
+    model::Command,
     rig::Key,
     source::Flaw,
     suite::{Actor, Assertion, Awaited, Contact, Expectation, FirstContact, Hold, Op, Scope, Steps, walk},
@@ -52,6 +54,8 @@ pub fn perform(session: &mut Session<'_>, log: &mut CaseLog, parts: &[&Steps], s
         just_heard: None,
         holds: KeyHolds::default(),
         contact_is_due: false,
+        reads_added_replies: scope.suite().is_written_from_the_manuals,
+        reply_is_due: false,
     };
     let stop = surviving_panics(|| runner.perform(parts, scope)).err();
     Performed { stop, ..runner.progress }
@@ -66,6 +70,9 @@ struct StepRunner<'r, 's> {
     holds: KeyHolds,
     /// A module on I²C has been switched on, and its replies have not been routed to the bus yet.
     contact_is_due: bool,
+    reads_added_replies: bool,
+    /// The previous step sent a command to which the profile adds a reply.
+    reply_is_due: bool,
 }
 
 impl StepRunner<'_, '_> {
@@ -74,6 +81,9 @@ impl StepRunner<'_, '_> {
             self.progress.checks = 0;
             walk(steps, scope, self)?;
             self.progress.parts_done += 1;
+        }
+        if self.reply_is_due {
+            read_reply(self.session.channel())?;
         }
         self.progress.step = None;
         self.make_contact_if_due()?;
@@ -99,6 +109,14 @@ impl StepRunner<'_, '_> {
         let value = heard.value.clone();
         self.just_heard = Some(heard);
         Ok(value)
+    }
+
+    fn send(&mut self, bytes: &[u8], named: Option<&Command>) -> Result<(), Stop> {
+        let channel = self.session.channel();
+        channel.send(bytes)?;
+        let has_added_reply = named.is_some_and(|command| channel.dut().model.adds_a_reply_to(command));
+        self.reply_is_due = self.reads_added_replies && has_added_reply && channel.guard().expects_answers();
+        Ok(())
     }
 
     fn wait(&mut self, time: Duration) -> Result<(), Stop> {
@@ -181,6 +199,9 @@ impl Actor for StepRunner<'_, '_> {
     type Stop = Stop;
 
     fn act(&mut self, op: &Op, span: Range<usize>) -> Result<Value, Stop> {
+        if std::mem::take(&mut self.reply_is_due) && !op.takes_any_reply() {
+            read_reply(self.session.channel())?;
+        }
         self.progress.step = Some(span);
         self.tick()?;
         self.account_for(op);
@@ -197,7 +218,7 @@ impl Actor for StepRunner<'_, '_> {
                 return outputs::check_level(self.session, self.log, *output, *level, *window, keep);
             }
 
-            Op::Send(bytes, _) => self.session.channel().send(bytes)?,
+            Op::Send(bytes, named) => self.send(bytes, named.as_deref())?,
             Op::Measure(procedure) => procedures::measure(self.session, self.log, procedure)?,
             Op::Assert(Assertion::Holds) => {}
             Op::Assert(Assertion::Fails(complaint)) => return Err(Stop::failed(complaint)),
