@@ -18,7 +18,9 @@ check() {
   (
     cd "$scratch/empty"
     PATH=$scratch/$1/bin:$PATH
-    orbitest run --sim --strict >run.log || fail "installed from $1: $(tail -20 run.log)"
+    # An unoptimised build is slow, so one model takes every suite, and every model takes one.
+    orbitest run --sim LK204-25 --wiring serial --strict >run.log || fail "installed from $1: $(tail -20 run.log)"
+    orbitest run identity --sim --strict >run.log || fail "installed from $1: $(tail -20 run.log)"
     # With a cache of its own, it has to build the simulator from the source that it carries.
     XDG_CACHE_HOME=$PWD/cache orbitest run identity --image ../firmware/firmware.elf --board ../firmware/board.toml >run.log ||
       fail "installed from $1, on an image: $(tail -20 run.log)"

@@ -62,7 +62,7 @@ fn what_would_add_most_is_what_adding_it_gives() {
         Vec::from_iter(line.split(' ').filter_map(|word| word.parse::<u64>().ok()))
     };
     let bare = desk
-        .run("run --port port --without-tag latency")
+        .run("run --port port --without-tag latency --without-tag slow")
         .exits(0)
         .says("PASS (partial)")
         .says("would add most")

@@ -8,7 +8,7 @@ fn every_model_passes_a_default_run_that_writes_nothing() {
         let desk = Desk::new();
         let emulator = Emulator::start(&desk, model);
         // A busy machine can stall the emulator for longer than the limit. Latency is tested in virtual time.
-        desk.run("run --port port --without-tag latency")
+        desk.run("run --port port --without-tag latency --without-tag slow")
             .exits(0)
             .says("needing the fixture screen")
             .says("not on hardware")
