@@ -152,7 +152,9 @@ impl<'a> Rehearsal<'a> {
 
     /// Whether a command sent now is answered, with nothing else before its reply.
     fn line_is_clear(&self) -> bool {
-        self.presumptions.is_quiet() && self.guard.expects_answers() && self.guard.noise().is_empty()
+        // No manual says whether a command that a lock stops is answered.
+        let is_unlocked = self.guard.now.lock.unwrap_or(0) == 0;
+        is_unlocked && self.presumptions.is_quiet() && self.guard.expects_answers() && self.guard.noise().is_empty()
     }
 
     /// Whether the runner can read, with no step for it, a reply that the profile adds to the command just sent.

@@ -201,6 +201,16 @@ fn a_lost_case_that_checks_something_else_is_not_intended() {
 }
 
 #[test]
+fn an_added_reply_is_awaited_once_and_not_under_a_lock() {
+    let desk = desk_with(
+        &["set-debounce", "go-home", "save-contrast"].map(|it| format!("commands.{it}.reply.bytes = 1\n")).concat(),
+    );
+    desk.run(&format!("{RUN} interference --filter *after?set-debounce*")).exits(0);
+    desk.run(&format!("{RUN} endurance --filter *go-home?gives*")).exits(0);
+    desk.run(&format!("{RUN} lock --allow nvm --filter *setting?lock*")).exits(0);
+}
+
+#[test]
 fn the_reply_to_an_undo_is_no_stray() {
     let desk = desk_with("commands.set-contrast.reply.bytes = 1");
     desk.run(&format!("{RUN} screen framing --filter *contrast*")).exits(0);

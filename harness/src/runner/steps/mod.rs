@@ -56,6 +56,7 @@ pub fn perform(session: &mut Session<'_>, log: &mut CaseLog, parts: &[&Steps], s
         contact_is_due: false,
         reads_added_replies: scope.suite().is_written_from_the_manuals,
         reply_is_due: false,
+        added_reply_is_captured: false,
     };
     let stop = surviving_panics(|| runner.perform(parts, scope)).err();
     Performed { stop, ..runner.progress }
@@ -73,6 +74,8 @@ struct StepRunner<'r, 's> {
     reads_added_replies: bool,
     /// The previous step sent a command to which the profile adds a reply.
     reply_is_due: bool,
+    /// A step has captured an added reply, so later steps that expect bytes after the command mean that reply.
+    added_reply_is_captured: bool,
 }
 
 impl StepRunner<'_, '_> {
@@ -96,6 +99,11 @@ impl StepRunner<'_, '_> {
         let Expectation { awaited, keep, .. } = expectation;
         let channel = self.session.channel();
         let only_keeps = matches!(awaited, Awaited::Documented) && (keep.golden.is_some() || keep.capture.is_some());
+        let has_added_reply = channel.last_command().is_some_and(|it| channel.dut().model.adds_a_reply_to(it));
+        let is_read_already = self.reads_added_replies && has_added_reply && channel.framing().unread_replies() == 0;
+        if is_read_already && matches!(awaited, Awaited::Documented) && !only_keeps {
+            return Ok(Value::Bytes(Vec::new()));
+        }
         let mut heard = match earlier {
             Some(heard) if only_keeps && channel.framing().unread_replies() == 0 => heard,
             _ => expect(channel, expectation)?,
@@ -117,6 +125,19 @@ impl StepRunner<'_, '_> {
         let has_added_reply = named.is_some_and(|command| channel.dut().model.adds_a_reply_to(command));
         self.reply_is_due = self.reads_added_replies && has_added_reply && channel.guard().expects_answers();
         Ok(())
+    }
+
+    /// Unless the next step reads it itself.
+    fn read_added_reply_before(&mut self, next: &Op) -> Result<(), Stop> {
+        match next {
+            Op::Expect(Expectation { awaited: Awaited::Documented, keep, .. }) => {
+                self.added_reply_is_captured |= keep.capture.is_some();
+                Ok(())
+            }
+            Op::Expect(Expectation { awaited: Awaited::Bytes(_), .. }) if self.added_reply_is_captured => Ok(()),
+            _ if next.takes_any_reply() => Ok(()),
+            _ => read_reply(self.session.channel()),
+        }
     }
 
     fn wait(&mut self, time: Duration) -> Result<(), Stop> {
@@ -199,8 +220,8 @@ impl Actor for StepRunner<'_, '_> {
     type Stop = Stop;
 
     fn act(&mut self, op: &Op, span: Range<usize>) -> Result<Value, Stop> {
-        if std::mem::take(&mut self.reply_is_due) && !op.takes_any_reply() {
-            read_reply(self.session.channel())?;
+        if std::mem::take(&mut self.reply_is_due) {
+            self.read_added_reply_before(op)?;
         }
         self.progress.step = Some(span);
         self.tick()?;
