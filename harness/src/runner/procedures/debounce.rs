@@ -50,9 +50,14 @@ impl KeyTiming {
         self.longest_step() * (u32::from(setting) + 2) * 3 / 2
     }
 
-    /// The reading of the manual that comes nearest to a measured step.
-    fn nearest_step(&self, measured: f64) -> f64 {
-        let distance = |step: &f64| (measured.max(1e-6) / step).ln().abs();
+    /// The reading of the manual that comes nearest to a time that was measured at this setting.
+    ///
+    /// The middle of a wide interval may lie nearer to the wrong reading, so the distance is from the whole interval.
+    fn nearest_step(&self, time: Interval, setting: f64) -> f64 {
+        let distance = |step: &f64| {
+            let nominal = step * setting.max(1.0);
+            (nominal.max(time.low).min(time.high).max(1e-6) / nominal).ln().abs()
+        };
         self.steps.iter().copied().map(millis).min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or_default()
     }
 }
@@ -127,7 +132,7 @@ pub fn debounce(
     }
     let fit = line(&Vec::from_iter(points.iter().map(|point| (point.x.value, point.y)))).filter(|_| points.len() >= 3);
     let longest = points.iter().max_by(|a, b| a.x.value.total_cmp(&b.x.value));
-    let step = timing.nearest_step(longest.map_or(0.0, |point| point.y.value / point.x.value.max(1.0)));
+    let step = longest.map_or(0.0, |point| timing.nearest_step(point.y, point.x.value));
     let tolerance = millis(timing.longest_step());
     let presses = points.iter().map(|point| point.samples).sum();
     let at_setting = |(point, presses): (&Point, &Presses)| {
@@ -185,7 +190,7 @@ pub fn shortest_press(
         return Ok(());
     };
     let shortest = Bracket { earliest: found.low, latest: high }.in_units_of(MILLISECOND);
-    let nominal = timing.nearest_step(shortest.value / f64::from(setting)) * f64::from(setting);
+    let nominal = timing.nearest_step(shortest, setting.into()) * f64::from(setting);
     let measurement = Measurement::new(
         "shortest press",
         "ms",

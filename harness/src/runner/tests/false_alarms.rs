@@ -68,6 +68,14 @@ fn no_false_alarm_in_9_runs_with_awkward_equipment() {
     assert!(counts.passed > 1500 && 20 * counts.inconclusive < counts.passed, "{counts:?}");
 }
 
+/// Slow hooks make the shortest press so uncertain that its middle lies nearer to the other step of the USB manual.
+#[test]
+fn a_wide_interval_is_held_to_the_debounce_step_that_it_includes() {
+    for seed in [737, 944] {
+        assert!(none_fails(seed..seed + 1, Noise::awkward).inconclusive > 0);
+    }
+}
+
 #[test]
 #[ignore = "takes minutes; docs/faults.md has the command"]
 fn no_false_alarm_in_1000_runs() {
