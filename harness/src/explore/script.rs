@@ -144,6 +144,10 @@ impl<'a> Builder<'a> {
             self.unlock_commands()?;
             self.add(clear, 0)?;
         }
+        // The runner would undo a save-lock with a save-lock, which this model's command lock may stop.
+        if !self.abilities.profile_says("save-lock-unlocks") {
+            self.unlock_commands()?;
+        }
         let last = self.script.actions.len();
         self.script.steps.extend(self.reference.apply(&Action::Listen).into_iter().map(|step| (last, step)));
         // The runner's own checks may be what fails, but it refuses a case that has none.

@@ -74,6 +74,12 @@ fn sound_modules_give_no_alarm_in_18_searches() {
     assert!(no_alarm_for(0..18) > 120);
 }
 
+/// The first ends under a command lock that save-lock cannot lift. The second looks at the screen after a slow store.
+#[test]
+fn sound_modules_give_no_alarm_in_two_hard_searches() {
+    assert!(no_alarm_for(211..212) + no_alarm_for(224..225) > 10);
+}
+
 #[test]
 #[ignore = "takes minutes; docs/faults.md has the command"]
 fn sound_modules_give_no_alarm_in_1000_searches() {

@@ -180,6 +180,10 @@ impl<'a> Reference<'a> {
             self.state.carry_out(command, args);
         }
         steps.push(Step::Command(command.clone(), args.into()));
+        // The runner makes no pause after a command that it has paced, but a firmware may store it all at the end.
+        if command.stores() && !command.pace.is_zero() {
+            steps.push(Step::Wait(command.pace * args.len() as u32));
+        }
         steps
     }
 
